@@ -2005,6 +2005,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'epinb/diagnostics/residuals.py'),
                                              'epinb.diagnostics.residuals._ljung_box': ( 'api/diagnostics/residuals.html#_ljung_box',
                                                                                          'epinb/diagnostics/residuals.py'),
+                                             'epinb.diagnostics.residuals._stays_within': ( 'api/diagnostics/residuals.html#_stays_within',
+                                                                                            'epinb/diagnostics/residuals.py'),
                                              'epinb.diagnostics.residuals._two_sided': ( 'api/diagnostics/residuals.html#_two_sided',
                                                                                          'epinb/diagnostics/residuals.py'),
                                              'epinb.diagnostics.residuals._uniformity': ( 'api/diagnostics/residuals.html#_uniformity',
