@@ -186,13 +186,13 @@ class Counts(Series):
             return np.concatenate([old[:before], gap, new[dropped:]])
 
         marks = earlier.values * 0 if earlier.imported is None else earlier.imported
-        whole = self.replace(
+        both = self.replace(
             values=joined(earlier.values, self.values),
             imported=None if self.imported is None else joined(marks, self.imported),
             origin=earlier.origin,
             history=max(first + self.history, 0),
         )
-        return whole, not first or (first < len(earlier) and _agree(whole.values, earlier.values))
+        return both, not first or (first < len(earlier) and _agree(both.values, earlier.values))
 
     def labels(self, t: ArrayLike) -> Any:
         return self.period_starts(np.rint(np.divide(t, self.period)).astype(int))

@@ -106,20 +106,25 @@ def _window_end(
 ) -> float:
     if end is None and not len(times):
         raise DataError(
-            "There are no events. If none happened, give the end of the window as end=."
+            "There are no events. If none happened, close the window with " + argument("end") + "."
         )
     if end is None:
         return max(start, float(times[-1]))
     if len(times) and end < times[-1]:
         raise DataError(
-            f"end={format_time(end, origin)} is before the last event, at "
-            f"{format_time(times[-1], origin)}. Give a later end, "
-            "or narrow the window with .between(start, end)."
+            f"The end, {format_time(end, origin)}, is before the last event, at "
+            f"{format_time(times[-1], origin)}. Give a later "
+            + argument("end")
+            + ", or narrow the window with .between(start, end)."
         )
     if end < start:
         raise DataError(
-            f"end={format_time(end, origin)} is before start={format_time(start, origin)}. "
-            "Swap them."
+            f"The end, {format_time(end, origin)}, is before the start, "
+            f"{format_time(start, origin)}. Swap "
+            + argument("start")
+            + " and "
+            + argument("end")
+            + "."
         )
     return end
 

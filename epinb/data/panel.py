@@ -20,7 +20,7 @@ from ..base.errors import DataError, DataWarning, LimitError, warn
 from ..base.plotting import axes, heat_map, plain, time_axis
 from ..base.remedies import passing
 from .counts import Counts
-from .reports import Reports, long_silence, periods_begun
+from .reports import Reports, is_stale, long_silence, periods_begun
 from .timeline import When, period_starts, period_word, to_date
 from .totals import totals_among
 
@@ -50,6 +50,21 @@ def _padded(counts: Counts, first: int, stop: int) -> Counts:
     origin = None if counts.origin is None else counts.period_starts(first)[0]
     values, imported = pad(counts.values), pad(counts.imported)
     return counts.replace(values=values, imported=imported, origin=origin, history=None)
+
+
+def _note_stale(series: dict[str, Any]) -> list[str]:
+    day = max(part.known_on for part in series.values())
+    stale = {k: v.known_on for k, v in series.items() if v.known_on < day and is_stale([v], day)}
+    if not stale:
+        return []
+    label = min(stale, key=stale.__getitem__)
+    text = (
+        f"The reports of {label!r} end on {stale[label].date()}"
+        + f", and those of {len(stale) - 1:,} more end early too" * (len(stale) > 1)
+        + f". The days from then to {day.date()} count as days on which no case was reported. If "
+        "those data are simply older, first cut each series to that day with .as_of(date)."
+    )
+    return [warn(DataWarning, text)]
 
 
 def _aligned(series: dict[str, Any], late: bool) -> dict[str, Any]:
@@ -122,11 +137,12 @@ class Panel(Displayable, Mapping[str, Any]):
             raise DataError("Two labels are the same as text. Give each series its own.")
         if (kinds := set(map(type, parts.values()))) not in ({Counts}, {Reports}):
             raise DataError(
-                f"A panel holds all Counts or all Reports, not "
+                "A panel holds all Counts or all Reports, not "
                 f"{' and '.join(sorted(kind.__name__ for kind in kinds))}. Convert them first."
             )
         late = kinds == {Reports}
         self.__setstate__({"_series": _aligned(parts, late), "late": late})
+        notes = [*notes, *(_note_stale(parts) if late else ())]
         given = totals is not None
         if totals is None:
             totals = totals_among(self._values())

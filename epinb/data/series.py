@@ -23,7 +23,7 @@ IN_DAYS = "The source gives no dates, so time is counted in days."
 
 
 class Series(Displayable):
-    """One observed series: the base of `Events`, `Counts` and `Trajectory`."""
+    """One observed series: the base of `Events`, `Counts` and the other kinds."""
 
     notes: tuple[str, ...]
     origin: pd.Timestamp | None

@@ -112,7 +112,7 @@ class Snapshots(Sizes):
             ax.plot(self.dates_at(self.t), self[name], "o", ms=4, color=colour, label=plain(name))
         time_axis(ax, self.origin)
         ax.set_ylabel("people")
-        ax.legend(frameon=False)
+        ax.legend()  # framed, or its dots would pass for data
         return ax
 
     def _title(self) -> str:

@@ -7,14 +7,10 @@ __all__ = ['totals_among']
 
 # %% ../../nbs/api/data/totals.ipynb #a6446e80
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..base.checks import Floats
-
-if TYPE_CHECKING:
-    pass
 
 # %% ../../nbs/api/data/totals.ipynb #1f66f1fa
 _ALL = (

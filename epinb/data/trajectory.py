@@ -139,10 +139,8 @@ class Trajectory(Sizes):
     ----------
     t : array_like
         The time of each row. Row 0 is the initial state.
-    I : array_like
-        The number infectious.
-    R, S, E : array_like, optional
-        The numbers recovered, susceptible and exposed.
+    I, R, S, E : array_like, optional
+        The numbers infectious, recovered, susceptible and exposed.
     end : float or date, optional
         When observation stopped. By default at the last row.
     others : mapping, optional

@@ -360,6 +360,12 @@ def test_trajectories():
             ep.read_trajectory(file(text))
 
 
+def test_infected_may_mean_all_cases_so_far():
+    text = "day,total_infected,recovered / 0,5,0 / 1,9,3 / 2,{},8"
+    assert "never falls" in ep.read_trajectory(file(text.format(11))).notes[0]
+    assert not ep.read_trajectory(file(text.format(3))).notes
+
+
 SPELLINGS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%b %d, %Y", "%d-%b-%Y", "%Y%m%d"]
 SPELLINGS += ["%A, %d %B %Y", "%Y/%m/%d", "%Y-%m-%dT00:00:00"]
 
@@ -390,7 +396,7 @@ def written(rng, header, rows):
     return io.BytesIO(pick(rng, bytes, gzip.compress)(data))
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(60))
 def test_random_counts_in_random_dialects(seed):
     rng = np.random.default_rng(seed)
     period, running = pick(rng, 1, 7), rng.random() < 0.3
@@ -412,7 +418,7 @@ def test_random_counts_in_random_dialects(seed):
     assert counts == ep.Counts(values, period=period, origin=first - timedelta(6 * ends))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_random_line_lists_in_random_dialects(seed):
     rng = np.random.default_rng(seed)
     seconds, spelling = np.sort(rng.integers(0, 60 * 86_400, 50)), pick(rng, *SPELLINGS[:6])

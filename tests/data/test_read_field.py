@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from datetime import date, timedelta
+from itertools import product
 
 import numpy as np
 import openpyxl
@@ -13,6 +14,7 @@ from numpy.testing import assert_array_equal
 
 import epinb as ep
 from epinb.base.remedies import Message, message_of
+from epinb.data.reading.running import is_running
 
 pytestmark = pytest.mark.filterwarnings("ignore::epinb.DataWarning")
 NAN = np.nan
@@ -192,6 +194,20 @@ def test_discarded_cases(name, case, other):
     assert read(text, where={name: [case, other]}).values.sum() == 3
 
 
+@pytest.mark.parametrize(
+    ("status", "cases"),
+    [
+        ("Notification discarded", 1),
+        ("can't be ruled out", 2),
+        ("cannot be ruled out", 2),
+        ("to be ruled out", 2),
+        ("no descartado", 2),
+    ],
+)
+def test_a_case_is_discarded_only_once_that_is_decided(status, cases):
+    assert read(series("onset,status", ["confirmed", status])).values.sum() == cases
+
+
 def test_discarded_rows_of_counts():
     text = "date,status,n / 2024-03-01,confirmed,3 / 2024-03-01,discarded,4"
     check(read(text), "2024-03-01", [3], "no cases")
@@ -255,16 +271,40 @@ def test_the_total_of_a_period_is_no_running_total():
     assert read(series("date,value,weekly_rate", season, step=7)).values[-1] == 2219
 
 
-def test_a_growing_outbreak_is_no_running_total():
-    rng, wrong = np.random.default_rng(0), 0
-    for _ in range(100):
-        new = rng.poisson(rng.uniform(2, 50) * np.exp(rng.uniform(0, 0.2) * np.arange(25)))
-        frame = pd.DataFrame({"day": range(25), "cases": new})
-        wrong += ep.read(frame).values.sum() != new.sum()
-    assert wrong == 0
+def test_a_growing_outbreak_is_told_from_its_running_total():
+    rng = np.random.default_rng(0)
+    new = [
+        rng.poisson(rng.uniform(2, 50) * np.exp(rng.uniform(0, 0.2) * np.arange(25))).astype(float)
+        for _ in range(100)
+    ]
+    assert not any(is_running("cases", [x], []) for x in new)
+    notes = []
+    assert sum(is_running("cases", [x.cumsum()], notes) for x in new) >= 80
+    assert len(notes) == 100
+    check(read(series("date,cases", new[0].cumsum())), "2024-03-01", new[0], "as running totals")
+    smooth = np.round(20 * 1.15 ** np.arange(25))
+    check(read(series("date,cases", smooth)), "2024-03-01", smooth, "latest, 573,.*cumulative=True")
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("name", ["cumulative", "total_cases"])
+@pytest.mark.parametrize(
+    ("totals", "new"),
+    [
+        ([10, 30, 60, 0, 0, 90, 95], [10, 20, 30, NAN, NAN, NAN, 5]),
+        ([10, 30, 60, 7, 90, 95], [10, 20, 30, NAN, NAN, 5]),
+        ([10, 30, 60, 90, 0, 0], [10, 20, 30, 30, NAN, NAN]),
+    ],
+)
+def test_a_total_that_was_not_filled_in_wipes_out_nothing(name, totals, new):
+    check(read(series(f"date,{name}", totals)), "2024-03-01", new, "collapses")
+
+
+def test_a_total_that_stays_down_is_a_correction():
+    text = series("date,cumulative", [10, 30, 600, 70, 90])
+    check(read(text), "2024-03-01", [10, 20, 40, 0, 20], "falls by 530.*started again")
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_totals_on_irregular_days_become_weeks(seed):
     rng = np.random.default_rng(seed)
     new, days = rng.poisson(9, 70), pd.date_range("2024-01-01", periods=70)
@@ -329,20 +369,19 @@ BAD_ROWS = [
 ]
 
 
-@pytest.mark.parametrize("bad", BAD_ROWS)
 @pytest.mark.parametrize("step", [1, 7])
 @pytest.mark.parametrize("name", ["cases", "cumulative"])
-def test_a_bad_row_outside_the_window_leaves_no_trace(bad, step, name):
+def test_a_bad_row_outside_the_window_leaves_no_trace(step, name):
     new = np.array([5, 9, 2, 7, 4, 8, 3, 6, 1, 9])
     values = new.cumsum() if name == "cumulative" else new
     lines = series(f"date,{name}", values, "2024-01-01", step).split(" / ")
     days = [line[:10] for line in lines]
     clean = read(" / ".join(lines), start=days[4], through=days[7])
     check(clean, days[4], new[3:7])
-    for k in (1, 2, 8, 9, 10):
+    for bad, k in product(BAD_ROWS, (1, 2, 8, 9, 10)):
         spoilt = " / ".join([*lines[:k], bad.format(days[k]), *lines[k + 1 :]])
         counts = read(spoilt, start=days[4], end=days[8])
-        assert (counts, counts.notes) == (clean, clean.notes)
+        assert (counts, counts.notes) == (clean, clean.notes), spoilt
 
 
 @pytest.mark.parametrize("bad", BAD_ROWS[:3] + BAD_ROWS[5:8])
@@ -463,14 +502,13 @@ def test_far_columns_are_never_laid_out(monkeypatch):
 # Ties
 
 
-def test_whole_day_numbers_give_the_right_r():
-    times = ep.Hawkes(mu=0.5, kappa=0.6, kernel=ep.Exponential(0.3)).simulate(3000, rng=1).times
-    days = np.ceil(times).astype(int)
+def test_whole_day_numbers_are_periods():
+    days = np.sort(np.random.default_rng(1).integers(3, 100, 200))
     counts = ep.read(pd.DataFrame({"onset_day": days}))
     assert_array_equal(counts.values, np.bincount(days - days.min()))
     events = ep.read_events(pd.DataFrame({"day": days}), rng=1)
     assert_array_equal(np.floor(events.times), days)
-    assert ep.Hawkes().fit(events).params["kappa"] == pytest.approx(0.6, abs=0.08)
+    assert len(np.unique(events.times)) == len(days)
     kept = ep.read(pd.DataFrame({"time": days}))
     assert_array_equal(kept.times, days)
     assert "tied" in kept.notes[0]

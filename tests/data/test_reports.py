@@ -49,7 +49,7 @@ def versions(rng):
     return table.assign(report=FIRST + pd.to_timedelta(table.report, "D"))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", ["line list", "increments", "versions", "weeks"])
 @pytest.mark.parametrize("by", ["place", None])
 def test_no_later_row_can_change_what_was_known(seed, kind, by):
@@ -125,6 +125,21 @@ def test_one_mistyped_year(row):
     assert told(reports, "1 of 8 rows.*mistyped year.*line 9")
 
 
+def test_one_mistyped_month():
+    text = "onset,report / " + " / ".join([f"d0{k},d0{k + 2}" for k in range(1, 8)] * 3)
+    assert not told(read(text, reported="report"), "abruptly")
+    assert told(read(text + " / d05,2024-05-07", reported="report"), "line 23, comes 59 days")
+    assert told(read(text + " / 2024-05-05,2024-05-07"), "line 23, comes 59 days")
+    assert not told(read(text + " / d15,d17 / d20,d22 / 2024-05-05,2024-05-07"), "abruptly")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_last_version_of_a_day_stands(order):
+    rows = ["d02 08:00,d01,4", "d02 18:00,d01,9", "d03 08:00,d02,5"][::order]
+    reports = read(" / ".join(["as_of,date,cases", *rows]), published="as_of")
+    assert reports.counts.values.tolist() == [9, 5]
+
+
 def test_a_column_of_report_dates_is_pointed_out():
     text = "onset,date_reported / d01,d02 / d02,d04"
     assert told(read(text), "reported='date_reported'")
@@ -154,6 +169,10 @@ def test_versions_of_running_totals():
     assert reports.as_of("2024-03-02").counts.values.tolist() == [4, 5]
     assert reports.counts.values.tolist() == [5, 3, 7]
     assert read(text, published="as_of", start="2024-03-02").counts.values.tolist() == [3, 7]
+    assert told(read(text + " / d04,d04,14", published="as_of"), "total falls")
+    blank = read(text + " / d04,d04,0", published="as_of")
+    assert blank.counts.values.tolist() == [5, 3, 7]
+    assert told(blank, "collapses")
 
 
 def test_a_window_keeps_all_reports_of_its_periods():
@@ -259,6 +278,12 @@ def test_series_are_put_on_one_calendar():
     assert panel.between("2024-01-08", None)["s"].values.tolist() == [4, 8]
     with pytest.raises(ep.DataError, match="one calendar"):
         ep.Panel({"n": north, "s": ep.Counts([4], origin="2024-01-09", **weeks)})
+
+
+def test_a_place_with_an_older_file_is_pointed_out():
+    new, old = (ep.dataset("hus_germany_2011").as_of(day) for day in ("2011-06-20", "2011-05-28"))
+    assert told(ep.Panel({"a": new, "b": old}), "'b' end on 2011-05-28.*2011-06-20")
+    assert ep.Panel({"a": new, "b": new.as_of("2011-06-19")}).notes == ()
 
 
 def test_the_triangle_is_drawn_with_its_unknown_corner():

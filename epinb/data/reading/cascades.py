@@ -13,13 +13,15 @@ import numpy as np
 
 from ...base.checks import Floats, Ints, number
 from ...base.errors import DataError
+from ...base.remedies import argument
 from ..events import Events
-from .line_lists import imported_marks, instants, positions, usable
+from .line_lists import instants, usable
 from .read import announced
 from .selection import select
 from .sources import Source
 from .tables import open_table
 from .text.cells import TextTable, counted, quoted
+from .text.marks import imported_marks, positions
 from .text.numerals import all_numbers
 from .text.vocabulary import words
 from .time_column import required_time
@@ -38,7 +40,10 @@ def _cascade_column(table: TextTable, cascade: str | None) -> str:
     if len(found) != 1:
         raise DataError(
             f"Which of the columns {quoted(found or table.cells)} names the cascade? Say so with "
-            "cascade=, or give a table of start_ind and end_ind as index=."
+            + argument("cascade")
+            + ", or give a table of start_ind and end_ind as "
+            + argument("index")
+            + "."
         )
     return found[0]
 
@@ -90,7 +95,7 @@ def _split(
     else:
         table.notes.append(
             "Each cascade ends at its last event, which overstates how fast cascades grow. Give "
-            "how long they were watched as end=."
+            "how long they were watched as " + argument("end") + "."
         )
     if late := int(np.sum(t > last)):
         table.notes.append(f"Left out {counted(late, 'event')} after the end of the window.")
@@ -161,7 +166,7 @@ def read_cascades(
     """
     table = select(open_table(source, sheet=sheet, decimal=decimal), where)[0]
     if index is not None and cascade is not None:
-        raise DataError("Give index= or cascade=, not both.")
+        raise DataError("Give " + argument("index") + " or " + argument("cascade") + ", not both.")
     group = _cascade_column(table, cascade) if index is None else None
     marks = None if marks is None else table.named(marks, "marks")
     name = required_time(table, time, [group, marks, end if isinstance(end, str) else None])
@@ -173,7 +178,13 @@ def read_cascades(
         column.refuse(column.each(lambda text: not text), "names no cascade. Fill it in.")
         labels = column.codes
     if not (labels >= 0).any():
-        raise DataError("No row that was kept belongs to a cascade. Check index= and where=.")
+        raise DataError(
+            "No row that was kept belongs to a cascade. Check "
+            + argument("index")
+            + " and "
+            + argument("where")
+            + "."
+        )
     cascades = _split(times.keep(labels >= 0), labels[labels >= 0], end, dayfirst, marks)
     announced(table)
     return cascades

@@ -15,7 +15,7 @@ from ...base.checks import Bools, Floats, Ints
 from ...base.errors import DataError
 from ...base.remedies import argument, passing
 from ..counts import Counts
-from .line_lists import imported_marks, real_cases
+from .line_lists import real_cases
 from .periods import Grid, finished, grid_of, likely_grid, out_of_step, periods_in
 from .places import one_row_each, rows_by_label
 from .roles import CaseColumns
@@ -23,6 +23,7 @@ from .running import Totals, best_start, carried, is_running, new_cases
 from .selection import groups, total_rows
 from .text.cells import TextTable, counted, is_missing, key, quoted
 from .text.dates import is_date
+from .text.marks import imported_marks
 from epinb.data.reading.text.numerals import (
     case_counts,
     is_count,

@@ -12,13 +12,12 @@ import numpy as np
 
 from ...base.errors import DataError
 from ...base.remedies import argument
-from .text.cells import UNCALCULATED, TextTable, key, quoted
+from .text.cells import UNCALCULATED, TextTable, has_digit, key, quoted
 from .text.dates import MONTHS, is_date, lacks_year
 from .text.numerals import is_count, is_number, number_of
 from .text.serials import is_serial
 from .text.vocabulary import having, says, says_only
 from .text.weeks import is_week
-from .times import has_digit
 
 # %% ../../../nbs/api/data/reading/time_column.ipynb #1291eafc
 _STAGES = {"version": 0, "outcome": 1, "onset": 7, "report": 2, "sample": 5, "admission": 4}

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...base.checks import Floats
 from ...base.errors import DataError
+from ...base.remedies import argument
 from .line_lists import has_clock, instants
 from .read import announced
 from .selection import repeated_rows, select
@@ -52,13 +53,15 @@ def _columns(table: TextTable, given: Mapping[str, str | None]) -> dict[str, lis
     if "I" not in columns:
         raise DataError(
             f"No column of people now infectious was found among {quoted(table.cells, 25)}. Name "
-            "it with I=. For new cases, use epinb.read."
+            "it with " + argument("I") + ". For new cases, use epinb.read."
         )
     deaths = _find(table, "D")
     if deaths and "R" in columns and not given["R"] and "removed" not in words(columns["R"][0]):
         columns["R"].append(deaths)
         table.notes.append(
-            f"R is the sum of {quoted(columns['R'])}. To use one column alone, name it with R=."
+            f"R is the sum of {quoted(columns['R'])}. To use one column alone, name it with "
+            + argument("R")
+            + "."
         )
     return columns
 
@@ -86,9 +89,17 @@ def _ordered(times: Times, infectious: str) -> Times:
     if len(np.unique(t)) <= len(t) / 2 and steps.max() > 1:
         raise DataError(
             f"The times in {quoted([times.column.name])} repeat, so the table holds several "
-            f"series. Choose one with where=, from the columns {quoted(times.table.cells)}."
+            "series. Choose one with "
+            + argument("where")
+            + f", from the columns {quoted(times.table.cells)}."
         )
     return times.keep(slice(None, None, -1)) if t[0] > t[-1] else times
+
+
+def _only_rises(sizes: Mapping[str, Floats]) -> bool:
+    """Whether `I` could be a running total: it never falls, and covers all who were removed."""
+    ill = sizes["I"]
+    return len(ill) > 2 and bool((np.diff(ill) >= 0).all() and (ill >= sizes.get("R", 0)).all())
 
 
 def read_trajectory(
@@ -142,8 +153,16 @@ def read_trajectory(
     rows = np.argsort(t, kind="stable")
     rows = rows if last is None else rows[t[rows] <= last]
     if not len(rows):
-        raise DataError(f"end= is before the first row, at {times.say(t.min())}. Give a later one.")
+        raise DataError(
+            argument("end")
+            + f" is before the first row, at {times.say(t.min())}. Give a later one."
+        )
     sizes: Any = {k: _sizes(times.table.keep(rows), names) for k, names in columns.items()}
+    if I is None and "infected" in words(columns["I"][0]) and _only_rises(sizes):
+        table.notes.append(
+            f"Column {quoted(columns['I'])} was read as the people who are infectious now, though "
+            "it never falls. If it counts all who were ever infected, subtract the removed from it."
+        )
     trajectory = Trajectory(
         t[rows] - zero,
         **sizes,

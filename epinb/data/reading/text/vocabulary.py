@@ -139,6 +139,7 @@ _DISCARDED = re.compile(
 _DISMISSED = re.compile(
     r"\b(excluded|rejected|deleted|duplicate|negati(ve?|vo|f)|neg|not detected)\b"
 )
+_UNDECIDED = re.compile(r"\b(not|cannot|t|never|to be)\b|\b(no|nao|non|nicht) $")  # t as in can't
 
 
 def yes_or_no(text: str) -> float:
@@ -168,7 +169,9 @@ def is_no_case(text: str, *, verdict: bool) -> bool:
     """Whether a cell says that its row is no case. "Negative" does so only as a `verdict`."""
     plain = " ".join(words(text))
     found = _DISCARDED.search(plain) or (_DISMISSED.match(plain) if verdict else None)
-    return found is not None and len(words(text)) < 6 and "not" not in plain[: found.start()]
+    return (
+        found is not None and len(words(text)) < 6 and not _UNDECIDED.search(plain[: found.start()])
+    )
 
 
 def is_total(text: str) -> bool:

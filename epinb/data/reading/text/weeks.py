@@ -8,6 +8,7 @@ __all__ = ['week_label', 'is_week', 'is_value', 'week_number', 'week_starts']
 # %% ../../../../nbs/api/data/reading/text/weeks.ipynb #10ff811c
 import math
 import re
+from functools import lru_cache
 
 import numpy as np
 from epiweeks import Week
@@ -43,6 +44,7 @@ def is_week(text: str) -> bool:
     return not math.isnan(week_label(text, marked=True))
 
 
+@lru_cache(maxsize=10_000)
 def is_value(text: str) -> bool:
     """Whether a cell is a number, a date or a week, as opposed to a word."""
     return is_number(text) or is_date(text) or is_week(text)
