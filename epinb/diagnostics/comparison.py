@@ -30,7 +30,8 @@ def _check_comparable(fits: Mapping[str, Fit]) -> None:
         if fit.likelihood().density_of != first.likelihood().density_of:
             raise DataError(
                 f"{name!r} and {first_name!r} score different things in the data, as when only "
-                "one has a spatial kernel or another convention. Compare like with like."
+                "one is Renewal, or has a spatial kernel or another convention. Compare like with "
+                "like, or use backtest."
             )
 
 
@@ -46,8 +47,7 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row for each fit, best first: `parameters`, `loglik`, `aic`, `bic`, `delta_aic`, its
-        Akaike
-        `weight` and `converged`.
+        Akaike `weight` and `converged`.
 
     Examples
     --------
