@@ -136,10 +136,8 @@ class Scenario(Forecast):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the scenario's fan chart, with the baseline's median and 95% interval as lines."""
         ax, table = axes(ax), self.baseline.to_frame()
-        table, line = (
-            pd.concat([table, table.tail(1)]),
-            dict[str, Any](drawstyle="steps-post", color=BLUE),
-        )
+        table = pd.concat([table, table.tail(1)])
+        line = dict[str, Any](drawstyle="steps-post", color=BLUE)
         ax.plot(self._edges, table["median"], label="no change (dotted: 95%)", zorder=4, **line)
         shown = _fan(self, ax, ORANGE).get_ylim()
         ax.plot(self._edges, table[["lower_95", "upper_95"]], ":", lw=1, **line)
@@ -150,7 +148,7 @@ class Scenario(Forecast):
         """What the change would do, in words."""
         table, periods = self.averted(), self.paths.shape[1]
         _, cases, low, high = table.loc["averted"].to_numpy(float).round()
-        verb, sign = ("avert", 1) if table["mean"]["averted"] >= 0 else ("add", -1)
+        verb, sign = ("avert", 1) if (cases or table["mean"]["averted"]) >= 0 else ("add", -1)
         low, high = sorted([sign * low + 0, sign * high + 0])
         span = self.word if periods == 1 else f"{periods} {self.word}s"
         return (
@@ -256,10 +254,8 @@ def forecast(
     series = _continued(fit, data)
     step, group = series.forecast_steps(period)
     limits.check_paths(paths, horizon * group)
-    times, generator = (
-        series.window[1] + step * group * np.arange(horizon + 1),
-        np.random.default_rng(rng),
-    )
+    times = series.window[1] + step * group * np.arange(horizon + 1)
+    generator = np.random.default_rng(rng)
 
     def grouped(cases: Floats) -> Floats:
         sums = cases if group == 1 else cases.reshape(paths, horizon, group).sum(axis=2)

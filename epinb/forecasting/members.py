@@ -107,8 +107,6 @@ def walk(past: Past, horizon: int, n: int, rng: np.random.Generator) -> Floats:
 
 # %% ../../nbs/api/forecasting/members.ipynb #1421658d
 MEMORY, R_SD, R_DRIFT, R_FADING = 3.0, 0.6, 0.06, 0.055
-
-
 WOBBLE = 0.02  # the variance of log R from one period to the next
 
 

@@ -148,6 +148,16 @@ def test_renewal_needs_a_time_and_has_no_end():
         ep.end_of_outbreak(fit)
 
 
+def test_the_total_includes_the_cases_not_reported_yet():
+    everything = ep.dataset("hus_germany_2011")
+    analysis = ep.analyze(everything.as_of("2011-06-02"), rng=1)
+    now, later = (ep.final_size(analysis, until=f"2011-06-0{day}", rng=1) for day in (3, 6))
+    assert now.so_far == 360
+    assert_mean(now.paths, analysis.nowcast.paths.sum(axis=1).mean())
+    low, high = later.quantiles([0.025, 0.975])
+    assert low < everything.counts.between(None, "2011-06-06").values.sum() < high
+
+
 def test_past_cascades_correct_a_wrong_model_and_leave_a_right_one():
     rng, truth = np.random.default_rng(1), hawkes(0.6, kernel=ep.Exponential(1))
     past = [truth.simulate(60, history=[0, 0], rng=rng) for _ in range(400)]

@@ -61,6 +61,15 @@ def test_with_many_cases_it_finds_the_true_delay_and_undoes_right_truncation():
     assert list(result.incomplete) == [day(k) for k in range(36, 40)]
 
 
+@pytest.mark.parametrize(
+    ("growth", "words"), [(0.08, "low if the rise"), (-0.08, "high if the fall"), (0, None)]
+)
+def test_a_note_says_which_way_the_last_days_lean(growth, words):
+    everything = line_list(100 * np.exp(growth * np.arange(-39, 1)), after_four_days)
+    notes = ep.nowcast(everything.as_of(day(39)), paths=100, rng=1).notes
+    assert [words in note for note in notes] == ([True] if words else [])
+
+
 def test_it_follows_a_delay_that_shortens():
     def told(onsets, rng):
         return onsets + rng.binomial(10, np.interp(onsets, [30, 55], [0.6, 0.25]))
@@ -276,14 +285,14 @@ def test_a_backtest_sees_only_what_was_known_and_scores_the_final_counts():
         given_to.append(reports)
         return ep.Poisson(dispersion=0).fit(reports.counts)
 
-    data = HUS.between(None, "2011-06-05")
+    data = HUS.between(None, "2011-06-02")
     models = {"function": spy, "model": ep.Poisson(dispersion=0)}
     result = ep.backtest(models, data, first="2011-05-30", refit=True, rng=1)
-    eves = pd.date_range("2011-05-29", "2011-06-03")
+    eves = pd.date_range("2011-05-29", "2011-05-31")
     assert given_to == [HUS.as_of(eve) for eve in eves]
     rows = result.to_frame().set_index("model")
     assert_array_equal(
-        rows.loc["model", "observed"], HUS.counts.between("2011-05-30", "2011-06-05").values
+        rows.loc["model", "observed"], HUS.counts.between("2011-05-30", "2011-06-02").values
     )
     rates = [models["model"].fit(reports.counts).model.mu for reports in given_to]
     for name in models:
@@ -303,6 +312,8 @@ def test_a_backtest_on_reports_names_what_would_mislead():
     known, flat = HUS.as_of("2011-06-06"), ep.Poisson(dispersion=0)
     with pytest.warns(ep.FitWarning, match="probably not final"):
         ep.backtest({"flat": flat}, known, first="2011-06-04")
+    with pytest.warns(ep.FitWarning, match="favour high forecasts"):
+        ep.backtest({}, versions(np.full(20, 100), (1.3, 1)), first=18)
     with pytest.raises(ValueError, match="finished fit"):
         ep.backtest({"flat": flat.fit(HUS.counts[:20])}, known, first="2011-06-04")
     with pytest.raises(ep.DataError, match="Nothing had been reported by 2011-05-14"):

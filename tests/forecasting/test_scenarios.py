@@ -1,5 +1,7 @@
 """Scenarios against the same change made by other means, and against closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -145,6 +147,12 @@ def test_a_change_can_begin_on_the_first_of_any_month():
         cut = ep.forecast(fit, 3, paths=20, rng=1, change={"mu": 0}, change_from=first)
         assert cut.assumption.endswith(first)
         assert_array_equal(cut.paths, cut.baseline.paths * (np.arange(3) < ahead))
+
+
+def test_the_sentence_takes_its_verb_from_the_median_that_it_quotes():
+    cut = ep.forecast(ep.Poisson(mu=1).fit(EVENTS), 1, paths=3, rng=1, change={"mu": 0.5})
+    skewed = replace(cut, paths=cut.baseline.paths + [[2], [2], [-10]])
+    assert "would add about 2 cases" in skewed.sentence()
 
 
 def test_a_change_with_no_effect_says_so():

@@ -223,20 +223,15 @@ def end_of_outbreak(
     step = shown / 40
     if isinstance(series, Counts):
         wait, step = (float(np.ceil(x / series.period)) * series.period for x in (wait, step))
-    waits, goal = (
-        step * np.arange(math.ceil(shown / step) + 1, dtype=float),
-        f"{100 * (1 - risk):.6g}%",
-    )
+    waits = step * np.arange(math.ceil(shown / step) + 1, dtype=float)
+    goal = f"{100 * (1 - risk):.6g}%"
     date, verdict = None, f"The lags are so long that it does not reach {goal} in any useful time."
     if wait < math.inf:
         date = series.labels(end + wait).tolist()[0]
         when = f"at time {end + wait:.6g}" if series.origin is None else f"on {date:%Y-%m-%d}"
         verdict = f"If no case is seen, it reaches {goal} {when}."
-        verdict = (
-            verdict
-            if wait
-            else f"That is at least {goal}, as of {format_time(end, series.origin)}."
-        )
+        if not wait:
+            verdict = f"That is at least {goal}, as of {format_time(end, series.origin)}."
     notes = *(warn(FitWarning, note) for note in _doubts(fit, process, given, cases)), _UNREPORTED
     chances, times = frozen(chance(waits)), frozen(end + waits)
     return EndOfOutbreak(float(chances[0]), date, risk, notes, series, verdict, times, chances)

@@ -9,7 +9,7 @@ __all__ = ['FinalSize', 'lately', 'final_size']
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -17,35 +17,29 @@ import pandas as pd
 from ...base import limits
 from ...base.checks import Floats, Seed, frozen, whole
 from ...base.display import Displayable
-from ...base.errors import DataError, FitWarning, quiet, warn
-from ...base.parameters import Role
+from ...base.errors import DataError, FitWarning, warn
 from ...base.plotting import BLUE, GREY, axes
-from ...base.remedies import argument
-from ...compartments import threshold
 from ...compartments.diffusion.model import ItoSIR
 from ...compartments.infection import roles
 from ...compartments.jumps.general import GeneralLikelihood
-from ...compartments.model import CompartmentModel
-from ...compartments.outbreak import Outbreak
 from ...core.forecaster import Forecaster
 from ...core.likelihood import Likelihood
 from ...core.prediction import CountingPrediction
 from ...data.counts import Counts
 from ...data.events import Events
+from ...data.reports import Reports
 from ...data.series import Series
 from ...data.timeline import When, format_time, to_time
 from ...data.trajectory import Trajectory
-from ..bands import checked_levels
+from ..bands import INTERVALS, checked_levels
 from .calibration import calibrated
-from .generations import descendants, is_settled
+from .generations import is_settled
+from .remaining import Later, for_ever, up_to
 from ..forecast import _continued
+from ..nowcasting.nowcast import Nowcast
 from ...inference.fit import Fit
-from ...inference.model import Model
 from ...observation.counts import CountPrediction
-from ...parts.kernels.kernel import Kernel
 from ...processes.events.fitting import EventLikelihood
-from ...processes.fitting import ProcessLikelihood
-from ...processes.hidden.likelihood import HiddenLikelihood
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,16 +69,8 @@ class FinalSize(Displayable):
 
     def to_frame(self) -> pd.DataFrame:
         """One row: the cases so far, the median, the 50% and 95% intervals, and `p_unbounded`."""
-        values = [self.so_far, *self.quantiles([0.5, 0.25, 0.75, 0.025, 0.975]), self.p_unbounded]
-        columns = [
-            "so_far",
-            "median",
-            "lower_50",
-            "upper_50",
-            "lower_95",
-            "upper_95",
-            "p_unbounded",
-        ]
+        values = [self.so_far, *self.quantiles([*INTERVALS.values()]), self.p_unbounded]
+        columns = ["so_far", *INTERVALS, "p_unbounded"]
         return pd.DataFrame([values], ["cases"], columns)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -105,107 +91,6 @@ class FinalSize(Displayable):
 
     def _title(self) -> str:
         return f"Cases {self._when}, from {len(self.paths):,} paths"
-
-# %% ../../../nbs/api/forecasting/endings/final_size.ipynb #132da194
-class _Later(NamedTuple):
-    """The cases still to come in each path, the share of paths without bound, and any doubts."""
-
-    cases: Floats
-    unbounded: float = 0
-    notes: tuple[str, ...] = ()
-
-
-def _up_to(
-    fit: Forecaster, series: Series, span: float, n: int, rng: np.random.Generator
-) -> _Later:
-    if not span:
-        return _Later(np.zeros(n))
-    step = series.period if isinstance(series, Counts) else span
-    limits.check_paths(n, horizon := max(math.ceil(span / step - 1e-9), 1))
-    cases, capped = fit.sample_paths(series, horizon, step, n, rng)[:2]
-    last = cases[:, -1]
-    if (share := span / step - (horizon - 1)) < 1 - 1e-9:
-        last = rng.binomial(np.minimum(last, 1e18).astype(np.int64), share).astype(float)
-    note = (
-        f"{capped.mean():.1%} of the paths reached the limit on simulated cases and were kept as "
-        "they stood, so the upper quantiles are too low. Give an earlier " + argument("until") + "."
-    )
-    return _Later(
-        cases[:, :-1].sum(axis=1) + last, float(capped.mean()), (note,) * bool(capped.any())
-    )
-
-# %% ../../../nbs/api/forecasting/endings/final_size.ipynb #25f7b590
-_LONGEST = 2048
-
-
-def _far_ahead(fit: Fit, series: Series, n: int, rng: np.random.Generator) -> _Later:
-    kernel, (start, end) = fit.model.part(Kernel), series.window
-    silence = max((end - start) / 2, 0 if kernel is None else float(kernel.quantile(0.999)))
-    step = series.period if isinstance(series, Counts) else silence / 32 or 1.0
-    horizon = int(np.clip(4 * silence / step, 128, _LONGEST))
-    limits.check_paths(n, _LONGEST)
-    while True:
-        cases, capped = fit.sample_paths(series, horizon, step, n, rng)[:2]
-        going = cases[:, -horizon // 4 :].any(axis=1)
-        if horizon == _LONGEST or not (going & ~capped).any():
-            return _Later(np.where(going | capped, math.inf, cases.sum(axis=1)))
-        horizon = min(4 * horizon, _LONGEST)
-
-
-def _without_background(fit: Fit) -> Fit:
-    """The fit, with a background that was estimated at 0 held there."""
-    zero = [name for name, value in fit.model.with_role(Role.BACKGROUND).items() if value == 0]
-    if not set(zero) & set(fit.estimated):
-        return fit
-    with quiet():
-        held: Fit = fit.model.freed(set(fit.estimated) - set(zero)).fit(fit.data)
-    return held
-
-
-def _is_endemic(model: Model) -> bool:
-    """Whether the differential equations bring cases for ever, perhaps after years without any."""
-    if not isinstance(model, CompartmentModel) or isinstance(model, Outbreak):
-        return False
-    try:
-        threshold.final_size(model.system("final_size", counted="infections"))
-    except ValueError as error:
-        return "endemic" in str(error)
-    return False
-
-
-def _for_ever(fit: Forecaster, series: Series, n: int, rng: np.random.Generator) -> _Later:
-    if not isinstance(fit, Fit) or isinstance(fit.likelihood(), HiddenLikelihood):
-        name = type(fit.model if isinstance(fit, Fit) else fit).__name__
-        raise ValueError(
-            f"{name} follows the course of the counts, and has no way for an outbreak to end. Give "
-            "a time as " + argument("until") + ", or fit a model such as HawkesN or SIR."
-        )
-    fit = _without_background(fit)
-    bound, end = fit.continuing(series), series.window[1]
-    if isinstance(bound, ProcessLikelihood):
-        process, far = bound.process.on_calendar(bound.data[0].origin), 1e6 * (abs(end) + 1)
-        if process.mu.upper_bound(far, 2 * far) > 0:
-            people = np.resize([draw.flat_values().get("N", math.inf) for draw in fit.draws], n)
-            note = (
-                "The background brings new cases for ever, so in the end the model leaves nobody "
-                "uninfected. Give a time as " + argument("until") + ", or fit with mu=0."
-            )
-            left = np.maximum(np.round(people - bound.cases_seen()), 0)
-            return _Later(left, float(np.isinf(left).mean()), (note,))
-    if isinstance(series, Counts) and _is_endemic(fit.model):
-        endemic = "The model's disease is endemic, so its cases never end. Give a time as "
-        return _Later(np.full(n, math.inf), 1.0, (endemic + argument("until") + ".",))
-    if isinstance(bound, EventLikelihood) and is_settled(process, end):
-        draws = [fit.draws[k] for k in rng.permutation(len(fit.draws))]
-        cases = descendants(bound.futures(draws, n, rng), bound.data[0], n, rng)
-    else:
-        cases = _far_ahead(fit, series, n, rng).cases
-    share = float(np.isinf(cases).mean())
-    note = (
-        f"{share:.1%} of the paths go on without end, as nothing in the model stops them. For a "
-        "size that is finite, give a time as " + argument("until") + "."
-    )
-    return _Later(cases, share, (note,) * bool(share))
 
 # %% ../../../nbs/api/forecasting/endings/final_size.ipynb #a9751c26
 def lately(fit: Fit, series: Series) -> list[str]:
@@ -258,9 +143,21 @@ def _so_far_in(bound: Likelihood) -> tuple[float, list[str]]:
     return _so_far(series)
 
 
+def _with_late_reports(
+    fit: Forecaster, series: Series, later: Later, rng: np.random.Generator
+) -> Later:
+    """`later`, with the nowcast that every forecaster of `Reports` starts from."""
+    late: Nowcast | None = cast(Any, fit).nowcast if isinstance(fit.data, Reports) else None
+    if late is None or series != late.reports.counts:
+        return later
+    totals = np.sort(rng.choice(np.nansum(late.paths, axis=1), len(later.cases)))
+    ranks = np.argsort(np.lexsort([rng.random(len(totals)), later.cases]))
+    return later._replace(cases=later.cases + totals[ranks] - _so_far(series)[0])
+
+
 def _corrected(
     fit: Forecaster, series: Series, until: float, n: int, rng: np.random.Generator
-) -> _Later | None:
+) -> Later | None:
     if not (isinstance(fit, Fit) and isinstance(series, Events) and len(fit.series) > 1):
         return None
     bound = fit.continuing(series)
@@ -269,9 +166,9 @@ def _corrected(
     process = replace(bound.process, pool=bound.pool())
     if (found := calibrated(process, fit.series, series, until, n, rng)) is None:
         return None
-    own = _for_ever(fit, series, n, rng) if until == math.inf else _Later(np.zeros(n))
+    own = for_ever(fit, series, n, rng) if until == math.inf else Later(np.zeros(n))
     cases = np.where(np.isinf(own.cases), math.inf, found.later)
-    return _Later(cases, own.unbounded, (found.note, *own.notes))
+    return Later(cases, own.unbounded, (found.note, *own.notes))
 
 
 def final_size(
@@ -289,6 +186,7 @@ def final_size(
     ----------
     fit : Fit
         Or anything else that `forecast` takes. The paths carry its doubt about the parameters.
+        With the analysis of `Reports`, the total includes the cases that are not reported yet.
     data : Events or Counts, optional
         The series to continue, if it is not the one fitted.
     until : float or date, optional
@@ -296,6 +194,7 @@ def final_size(
     paths : int
         How many futures to simulate.
     rng : int or numpy.random.Generator, optional
+        The seed. The same one gives the same result.
     calibrate : bool
         Whether a fit to many cascades is tried on them, and corrected if it misjudges their growth.
 
@@ -318,9 +217,10 @@ def final_size(
     limits.check(n := whole("paths", paths), limits.MAX_RUNS, "paths", "Ask for fewer.")
     series, generator = _continued(fit, data), np.random.default_rng(rng)
     end = series.window[1]
-    last = (
-        math.inf if until is None or until == math.inf else to_time(until, series.origin, "until")
-    )
+    last, when = math.inf, "in the end"
+    if until is not None and until != math.inf:
+        last = to_time(until, series.origin, "until")
+        when = f"by {'' if series.origin else 'time '}{format_time(last, series.origin)}"
     if last < end:
         raise ValueError(
             f"until={format_time(last, series.origin)} is before the end of the data, "
@@ -331,15 +231,11 @@ def final_size(
     if later is None:
         notes += fit.doubts(series) + (lately(fit, series) if isinstance(fit, Fit) else [])
         if last == math.inf:
-            later = _for_ever(fit, series, n, generator)
+            later = for_ever(fit, series, n, generator)
         else:
-            later = _up_to(fit, series, last - end, n, generator)
+            later = up_to(fit, series, last - end, n, generator)
+    later = _with_late_reports(fit, series, later, generator)
     if not fit.converged:
         notes.append("The fit did not converge, so the sizes are in doubt. See the fit's notes.")
-    when = (
-        "in the end"
-        if last == math.inf
-        else f"by {'' if series.origin else 'time '}{format_time(last, series.origin)}"
-    )
     told = tuple(warn(FitWarning, note) for note in [*notes, *later.notes])
     return FinalSize(frozen(so_far + later.cases), so_far, later.unbounded, told, when)

@@ -77,10 +77,8 @@ def descendants(
         return float(process.mark_weights(events) @ remaining_shares(process, events))
 
     kappa = np.array([p.kappa.upper_bound(events.end, events.end) for p in processes])
-    people, weights = (
-        np.array([p.N if p.N < _VAST else math.inf for p in processes]),
-        _Weights(processes),
-    )
+    people = np.array([p.N if p.N < _VAST else math.inf for p in processes])
+    weights = _Weights(processes)
     susceptible = np.maximum(np.round(people - processes[0].recovered - len(events)), 0)
     ratio = kappa * weights.mean
     variance = ratio + kappa**2 * weights.variance + 1e-300

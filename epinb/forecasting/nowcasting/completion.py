@@ -31,10 +31,8 @@ class TriangleLikelihood:
         self.design = sparse.csr_array(sparse.hstack([term.design for term in terms]))
         self.odds = self.design[:, self.rows :]
         self.observed, cells = triangle.cases[triangle.seen], np.flatnonzero(triangle.seen)
-        self.cell_row, self.row = (
-            np.arange(triangle.seen.size) // self.columns,
-            cells // self.columns,
-        )
+        self.cell_row = np.arange(triangle.seen.size) // self.columns
+        self.row = cells // self.columns
         following = np.searchsorted(cells, np.arange(triangle.seen.size))
         self.group = np.where(np.append(self.row, -1)[following] == self.cell_row, following, -1)
 

@@ -43,7 +43,7 @@ class Nowcast(Displayable):
     reports: Reports
     notes: tuple[str, ...]
     _shares: Floats
-    _internal = "incomplete"
+    _internal = "incomplete reports"
 
     @property
     def delay(self) -> "pd.Series[float]":
@@ -87,6 +87,24 @@ class Nowcast(Displayable):
             "become about {:,.0f} (95% interval {:,.0f} to {:,.0f})".format(*totals)
         )
 
+# %% ../../../nbs/api/forecasting/nowcasting/nowcast.ipynb #bef7ad55
+def _lean(reports: Reports, paths: Floats, shares: Floats) -> list[str]:
+    """A note if cases were clearly rising or falling up to the periods too incomplete to judge."""
+    (span, lag), early = (3, 7) if reports.period == 1 else (1, 1), np.flatnonzero(shares < 0.5)
+    if not len(early) or (first := early[0]) < span + lag:
+        return []
+    before, after = (
+        np.median(paths[:, end - span : end].sum(axis=1)) + 0.5 for end in (first - lag, first)
+    )
+    if not abs(np.log(after / before)) > max(np.log(1.15), 2 * np.sqrt(1 / before + 1 / after)):
+        return []
+    trend, side, other = ("rise", "low", "high") if after > before else ("fall", "high", "low")
+    return [
+        f"From {reports.dates[first].date()} on, under half of the cases are reported, and the "
+        f"nowcast lets the {trend} before then level off. It is likely to be too {side} if the "
+        f"{trend} has gone on, and too {other} if it has turned. So is any growth or R from it."
+    ]
+
 # %% ../../../nbs/api/forecasting/nowcasting/nowcast.ipynb #13c3e8e0
 def nowcast(
     reports: Reports, *, max_delay: int | None = None, paths: int = 1000, rng: Seed = None
@@ -109,7 +127,9 @@ def nowcast(
     -------
     Nowcast
         With `paths`, `dates`, `quantiles()`, `delay`, `to_frame()` and `plot()`. The paths are
-        joint: for a weekly total, sum them first and take quantiles afterwards.
+        joint: for a weekly total, sum them first and take quantiles afterwards. Where under half
+        is reported they let the trend level off, so they run low in a steady rise and high in a
+        steady fall. For published versions, large revisions often fall outside the intervals.
 
     Examples
     --------
@@ -150,7 +170,7 @@ def nowcast(
     shares[np.isnan(counts)] = np.nan
     latest = known[-min(rows, 7) :].mean(axis=0)
     delay = pd.Series(latest, pd.Index(triangle.delays, name="days"), name="share_reported")
-    notes = tuple(warn(DataWarning, note) for note in triangle.notes)
+    notes = *(warn(DataWarning, note) for note in triangle.notes), *_lean(reports, final, shares)
     return Nowcast(frozen(final), delay, triangle.max_delay, reports, notes, frozen(shares))
 
 # %% ../../../nbs/api/forecasting/nowcasting/nowcast.ipynb #649e6f9b

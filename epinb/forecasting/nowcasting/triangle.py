@@ -72,10 +72,8 @@ class _Rounds:
 
         lead = int((self.of - rows).min()) if reports.published else 0  # before any figure is out
         self.firsts = np.arange(len(reports)) + lead  # the round of each row's column 0
-        self.columns, self.offset = (
-            self.of - self.firsts[rows],
-            offset + round(lead * reports.period),
-        )
+        self.columns = self.of - self.firsts[rows]
+        self.offset = offset + round(lead * reports.period)
         self.opens = np.full(len(reports), self.of.min())  # from when each row was watched
         if reports.absent == "missing":
             self.opens[:] = now + 1
@@ -145,12 +143,8 @@ def _history_note(reports: Reports, rounds: _Rounds, cut_short: bool) -> list[st
 # %% ../../../nbs/api/forecasting/nowcasting/triangle.ipynb #72f27e35
 def triangle_of(reports: Reports, max_delay: int | None = None) -> Triangle:
     """Lay out `reports` for a nowcast of what is reported within `max_delay` days."""
-    rounds, rows, added, size = (
-        _Rounds(reports),
-        reports.positions,
-        reports.increments,
-        len(reports),
-    )
+    rounds, size = _Rounds(reports), len(reports)
+    rows, added = reports.positions, reports.increments
     widest, history = (56, 56) if reports.period == 1 else (16, 40)
     usual = _usual_column(reports, rounds, history)
     width = min(usual + usual // 2 + 2, widest)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from ...base import limits
 from ...base.checks import Floats, Seed, frozen
@@ -187,8 +188,6 @@ def pooled_forecast(
     panel: Panel, horizon: int, paths: int = 1000, rng: Seed = None
 ) -> PanelForecast:
     """The next `horizon` periods of each series that has any report."""
-    from scipy.special import stdtrit
-
     limits.check_paths(paths * len(panel), horizon)
     weeks, weekdays = weeks_of(panel)
     history, steps = History(weeks), horizon if weekdays is None else -(-horizon // 7)
