@@ -83,7 +83,15 @@ def _cache(function: FunctionType) -> Any:
     version = numba.__version__ + sys.version + np.__version__
     cache._cache_file = _Shelf(cache.cache_path, function.__qualname__, version)
     cache.save_overload = partial(_if_possible, cache.save_overload)
+    cache.load_overload = partial(_loaded, cache)
     return cache
+
+
+def _loaded(cache: Any, signature: Any, context: Any) -> Any:
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+    return cache._load_overload(signature, context)
 
 
 def _if_possible(save: Callable[..., None], *arguments: Any) -> None:

@@ -5,7 +5,9 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from scipy.special import gammaln
 
 from epinb.base.compiling import _interruptible
 
@@ -29,11 +31,15 @@ PROGRAM = """from toy.outer import Pair, total
 print(total(Pair(a=1.0, b=4.0)), len(total.native.stats.cache_hits))"""
 
 
+def output(folder, code):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    command = [sys.executable, "-B", "-c", code]
+    return subprocess.check_output(command, cwd=folder, env=environment, text=True).split()
+
+
 def run(folder):
     """The result of a fresh process, and whether it came from the cache."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    command = [sys.executable, "-B", "-c", PROGRAM]
-    value, hits = subprocess.check_output(command, cwd=folder, env=environment).split()
+    value, hits = output(folder, PROGRAM)
     return float(value), bool(int(hits))
 
 
@@ -54,6 +60,21 @@ def test_a_change_in_any_module_that_the_code_holds_is_seen(folder):
     ]:
         (folder / "toy" / f"{name}.py").write_text(FILES[name].replace(old, new))
         assert run(folder) == (expected, False)
+
+
+def test_cached_code_runs_without_numbas_library(folder):
+    (folder / "toy" / "draws.py").write_text(
+        "import math\nimport numpy as np\nfrom epinb.base.compiling import compiled\n@compiled\n"
+        "def draws(rng): return np.sort(np.array([math.lgamma(rng.gamma(2.0)) for _ in range(3)]))"
+    )
+    code = (
+        "import sys, numpy as np; from toy.draws import draws; "
+        "print(*draws(np.random.default_rng(1)), 'numba.np.linalg' in sys.modules)"
+    )
+    (*compiled, loaded), (*cached, loaded_again) = (output(folder, code) for _ in range(2))
+    assert (cached, loaded, loaded_again) == (compiled, "True", "False")
+    exact = np.sort(gammaln(np.random.default_rng(1).gamma(2.0, size=3)))
+    np.testing.assert_allclose(np.array(cached, dtype=float), exact, rtol=1e-10)
 
 
 def test_making_a_model_does_not_load_numba():
