@@ -7,6 +7,8 @@ __all__ = ['main']
 
 # %% ../nbs/api/cli.ipynb #79e5f0d8
 import argparse
+import atexit
+import gc
 import io
 import math
 import os
@@ -14,7 +16,8 @@ import re
 import shlex
 import sys
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -289,8 +292,20 @@ def _scenario(analysis: Any, arguments: argparse.Namespace) -> Any:
     return arguments.change and analysis.scenario(dict([arguments.change]), arguments.change_from)
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Spare the garbage collector its passes over the libraries' objects, which all live on."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def _analyze(arguments: argparse.Namespace) -> None:
-    with quiet():
+    with _seldom_collecting(), quiet():
         kernel, data = _kernel(arguments), _as_of(_data(arguments), arguments.as_of)
         _check_flags(arguments, data)
         folder = _folder(arguments)

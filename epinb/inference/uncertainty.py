@@ -229,12 +229,22 @@ def _design(count: int, size: int) -> Floats:
     return np.concatenate([half, -half])
 
 
+@np.errstate(all="ignore")
+def _height(objective: Objective, x: Floats) -> float:
+    """The log-likelihood at `x`, without the cost of its gradient."""
+    try:
+        loglik = objective.likelihood(objective.model(x))[0]
+    except (OverflowError, ZeroDivisionError):
+        return -np.inf
+    return loglik if np.isfinite(loglik) else -np.inf
+
+
 def _shrunk(objective: Objective, top: Point, step: Floats, fall: float) -> Floats:
     """The point along `step` that lies not much more than `fall` below the top."""
     for _ in range(6):
-        point = objective(top.x + step)
-        if (actual := top.loglik - point.loglik) <= 1.5 * fall + 1:
-            return point.x
+        x = np.clip(top.x + step, objective.lower, objective.upper)
+        if (actual := top.loglik - _height(objective, x)) <= 1.5 * fall + 1:
+            return x
         step = step * max(np.sqrt(fall / actual), 0.4)
     return top.x
 

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import helmert
 
 from ..base.checks import Bools, Floats, Ints
@@ -42,10 +41,11 @@ def lapses(values: Floats) -> Bools:
     """The zeros that are too far below their neighbours to be counts."""
     if not ((values == 0).any() and (values >= 20).any()):
         return np.zeros(len(values), dtype=bool)
-    positive = pd.Series(np.where(values > 0, values, np.nan))
-    level = pd.Series(values).rolling(WEEK, min_periods=1).mean().where(positive.notna())
-    before = np.nan_to_num(np.fmin(positive.ffill(), level.ffill()))
-    return np.asarray((values == 0) & (np.fmin(before, positive.bfill()) >= 20))
+    positive, week = np.flatnonzero(values > 0), np.ones(WEEK)
+    cases, reports = (np.convolve(x, week)[positive] for x in (np.nan_to_num(values), values >= 0))
+    before = np.append(0, np.minimum(values[positive], cases / reports))
+    after = np.append(values[positive], np.inf)
+    return np.asarray((values == 0) & (np.minimum(before, after)[np.cumsum(values > 0)] >= 20))
 
 # %% ../../nbs/api/observation/schedule.ipynb #af16b4cd
 RECENT = 8 * WEEK

@@ -194,8 +194,6 @@ def _add_change(found: Search, constant: Candidate) -> None:
 
     def attempt(k: int, start: dict[str, Any]) -> None:
         model = stepped(k)
-        free = model.bind(series)
-        starts, names = free.starts(), ["kappa_1"] if long else free.unknowns
         objective = Objective(model.with_values(starts[0] | start).bind(series), names, starts)
         point = best_of(objective, [objective.coordinates(starts[0] | start)])
         tried[k] = (
@@ -206,6 +204,8 @@ def _add_change(found: Search, constant: Candidate) -> None:
 
     if not places or not found.affords(stepped(0), SEARCHED):
         return
+    free = stepped(0).bind(series)
+    starts, names = free.starts(), ["kappa_1"] if long else free.unknowns
     for k in np.unique(np.linspace(0, len(places) - 1, 7).round().astype(int)).tolist():
         attempt(k, near)
     step = math.ceil(len(places) / 6)

@@ -17,7 +17,7 @@ import pandas as pd
 
 from .. import __version__
 from ..base.errors import quiet
-from ..base.plotting import BLUE, axes, panels, time_axis
+from ..base.plotting import BLUE, axes, legend_above, panels, time_axis
 from ..base.remedies import Remedy, worded
 from ..diagnostics.diagnose import Diagnostics
 from ..forecasting.ensemble import Ensemble
@@ -54,15 +54,15 @@ LATEST = 56  # periods
 def png(draw: Callable[[], Any]) -> str:
     """The figure of the axes that `draw` returns, in base 64."""
     from matplotlib import pyplot
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
 
     with pyplot.rc_context({"interactive": False}):
         figure, buffer = draw().figure, io.BytesIO()
-    try:
-        figure.savefig(
-            buffer, format="png", dpi=150, facecolor="white", metadata={"Software": None}
-        )
-    finally:
-        pyplot.close(figure)
+    pyplot.close(figure)
+    figure.set(dpi=150, facecolor="white")
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+    Image.frombytes("RGBA", size, pixels).convert("RGB").save(buffer, "png", compress_level=3)
     return base64.b64encode(buffer.getvalue()).decode()
 
 
@@ -92,7 +92,7 @@ def _record(record: pd.DataFrame, origin: pd.Timestamp | None) -> "Axes":
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set_ylabel("cases (log scale)")
     time_axis(ax, origin)
-    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), fontsize="small")
+    legend_above(ax)
     return ax
 
 
@@ -117,7 +117,7 @@ def _figures(found: Findings) -> dict[str, str]:
 _MEMBERS = {
     "trend": "the present trend, fading",
     "chains": "chains of transmission from recent cases",
-    "walk": "no change from last week",
+    "walk": "a random walk from the present level",
     "fitted": "the best model of the whole series",
 }
 
@@ -166,10 +166,10 @@ def _models(ranking: Ranking) -> dict[str, Any] | None:
 # %% ../../nbs/api/workflows/report.ipynb #3a425089
 def _in_a_report(remedy: Remedy) -> str:
     choices = " or ".join(f"“{value}”" for value in remedy.values)
-    name = "the disease" if remedy.name == "kernel" else f"the option “{remedy.name}”"
-    return (
-        f"set {name} to {choices}" if choices else name.replace("the disease", "a disease's name")
-    )
+    if remedy.name == "kernel":
+        return f"set the disease to {choices}" if choices else "a disease's name"
+    name = f"the option “{remedy.name}”"
+    return f"set {name} to {choices}" if choices else name
 
 
 def page(template: str, **values: Any) -> str:

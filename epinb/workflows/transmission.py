@@ -17,7 +17,7 @@ from scipy.special import expit, logsumexp
 from ..base.checks import Floats, Seed, number
 from ..base.display import Displayable
 from ..base.errors import DataError, FitWarning, quiet, warn
-from ..base.plotting import BLUE, GREY, axes, time_axis
+from ..base.plotting import BLUE, GREY, axes, legend_above, time_axis
 from ..data.counts import Counts
 from ..data.series import Series
 from ..inference.fit import Fit
@@ -158,7 +158,7 @@ class Transmission(Displayable):
         time_axis(ax, self._origin)
         unit = "day" if self._in_days else "unit of time"
         ax.set_ylabel("R" if steady else f"growth per {unit}")
-        ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1), fontsize="small")
+        legend_above(ax)
         return ax
 
     def _title(self) -> str:

@@ -136,7 +136,7 @@ class DatedCurve(Curve, ABC):
 
     def offset(self, origin: pd.Timestamp | None) -> float:
         """The curve's own time on the date `origin`."""
-        if origin is None or self.origin is None:
+        if origin is None or self.origin is None or origin == self.origin:
             return 0.0
         return float((origin - self.origin) / pd.Timedelta(days=1))
 

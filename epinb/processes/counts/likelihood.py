@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.checks import Floats
+from ...base.checks import Floats, Ints
 from ...base.errors import DataError
 from ...base.parallel import Meter
 from ...base.parameters import Component
@@ -58,6 +58,11 @@ def _refuse_event_options(process: Intensity) -> None:
         )
 
 
+def _rises(values: Floats | Ints) -> Floats:
+    """`np.diff`, without the overhead that would tell on a short series."""
+    return np.subtract(values[1:], values[:-1], dtype=float)
+
+
 def lay_out(
     process: Intensity, period: float, periods: int, first: int = 0, past: Grid | None = None
 ) -> tuple[Grid, Slopes]:
@@ -70,14 +75,14 @@ def lay_out(
         np.zeros(len(edges) - 1),
     )
     total, d_total = process.mu.integral(first * period, np.arange(first, periods + 1) * period)
-    background[first:] = np.maximum(np.diff(total), 0) / STEPS
+    background[first:] = np.maximum(_rises(total), 0) / STEPS
     slopes = Slopes(d_total, {}, {})
     if process.kernel is not None:
         kappa[first * STEPS :], d_kappa = process.kappa.at(
             np.arange(first * STEPS + 0.5, len(kappa)) * step
         )
         cdf, d_cdf = process.kernel.mass((edges[1:] - 0.5) * step)
-        weights = np.maximum(np.diff(cdf, prepend=0), 0) / np.diff(edges)
+        weights = np.maximum(_rises(np.append(0, cdf)), 0) / _rises(edges)
         slopes = Slopes(d_total, d_kappa, d_cdf)
     pieces = process.productivity
     breaks, levels = (np.empty(0), np.ones(1)) if pieces is None else (pieces.jumps, pieces.levels)
@@ -131,8 +136,8 @@ def _score(
 def _chain(process: Intensity, grid: Grid, slopes: Slopes, d: Adjoint) -> dict[str, float]:
     """The gradient by parameter name."""
     steps = len(grid.kappa)
-    d_total = -np.diff(d.background, prepend=0, append=0) / STEPS
-    d_cdf = -np.diff(d.weights / np.diff(grid.edges), append=0)
+    d_total = -_rises(np.concatenate([[0], d.background, [0]])) / STEPS
+    d_cdf = -_rises(np.append(d.weights / _rises(grid.edges), 0))
     gradient = {
         name: float(outer @ inner)
         for outer, part in zip((d_total, d.kappa, d_cdf), slopes, strict=True)

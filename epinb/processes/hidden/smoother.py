@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_banded
 from scipy.linalg.lapack import dpbtrf, dpbtrs
-from scipy.ndimage import gaussian_filter1d
 
 from ...base import limits
 from ...base.checks import Floats, Ints
@@ -224,6 +223,7 @@ class Smoother:
 
 # %% ../../../nbs/api/processes/hidden/smoother.ipynb #9937bb4e
 TAILS = 3
+_BELL = np.exp(-((np.arange(-8, 9) / 2) ** 2) / 2)
 
 
 def with_local_scales(smoother: Smoother, rounds: int = 6) -> Smoother:
@@ -238,7 +238,7 @@ def with_local_scales(smoother: Smoother, rounds: int = 6) -> Smoother:
                 known[k:] -= (1 + (j < k)) * pair
         own = np.array([np.minimum(square, 1e8), np.clip(known, 0, 1)])
         own[:, :2] = 0  # the first level and growth are no changes
-        near = 1 + 2 * gaussian_filter1d(own, 2, mode="constant")
+        near = 1 + 2 * np.array([np.convolve(row, _BELL / _BELL.sum())[8:-8] for row in own])
         scales = np.sqrt((TAILS * near[0] / near[1] + own[0]) / (TAILS + own[1]))
         problem = problem._replace(scales=scales)
         smoother = Smoother(problem, smoother.sigma, smoother.phi, smoother.noise, smoother)
