@@ -19,8 +19,9 @@ if TYPE_CHECKING:
     from .diagnostics.diagnose import diagnose
     from .forecasting.forecast import forecast
     from .forecasting.nowcasting.nowcast import nowcast
+    from .workflows.fit_each import fit_each
     from .workflows.rolling_r import rolling_r
-    from .workflows.studies import fit_each, study
+    from .workflows.studies import study
     from .base.errors import DataError, DataWarning, FitWarning, LimitError
     from .compartments.diffusion.model import ItoSIR
     from .compartments.sir import SEIR
