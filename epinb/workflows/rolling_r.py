@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import gammaincinv, xlogy
 
 from ..base.checks import Bools, Floats, floats, frozen, number, whole
 from ..base.display import Displayable
@@ -79,8 +80,6 @@ def _unseen_pressure(
     sources: Floats, local: Floats, pressure_of: _Pressure, shares: Floats, length: int
 ) -> Floats:
     """The pressure of cases before the first of `sources`, or 0 if the opening shows none."""
-    from scipy.special import xlogy
-
     earlier = _carried_back(sources[:length], int(np.searchsorted(shares, 0.999)) + 1)
     seen, whole = pressure_of(sources), pressure_of(np.append(earlier, sources))[len(earlier) :]
     scored = 1 + np.flatnonzero(~np.isnan(local[1:length]))
@@ -196,8 +195,6 @@ def rolling_r(
     >>> result.to_frame()["mean"].round(1).tolist()
     [2.0, 2.0, 2.0]
     """
-    from scipy.special import gammaincinv
-
     if not isinstance(counts, Counts):
         raise DataError(
             f"rolling_r needs Counts, not {type(counts).__name__}. Use epinb.Counts(values), "

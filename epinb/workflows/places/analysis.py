@@ -89,7 +89,7 @@ class PanelAnalysis(Displayable, PanelForecaster, Mapping[str, Any]):
     _horizon: int
     _seed: int
     _n_jobs: int
-    _internal = "ahead places sentences text files"
+    _internal = "ahead places text files"
 
     @cached_property
     def _done(self) -> dict[str, _Studied]:

@@ -120,21 +120,26 @@ class Places:
     def readable(self) -> pd.DataFrame:
         """The table as text."""
         table, counts = self.table.copy(), self.calendar
-        rs, rates = ([name, f"{name}_lower", f"{name}_upper"] for name in ("R", "growth"))
+        rs, rates, totals = (
+            [name, f"{name}_lower", f"{name}_upper"] for name in ("R", "growth", "forecast")
+        )
         table.loc[~table["trend"].isin(JUDGED), [*rs, *rates]] = np.nan
         table[rates] = np.expm1(np.minimum(table[rates].astype(float) * counts.period, 20))
-        past = wording.length(counts, min(self.horizon, len(counts)))
-        numbers = {
-            "R": (rs, ".2f"),
-            f"growth per {wording.length(counts, 1)[2:]}": (rates, "+z,.0%"),
-            f"last {past}": None,
-            f"next {wording.length(counts, self.horizon)}": (list(table.columns[-4:-1]), ",.0f"),
+        past, ahead = (
+            wording.length(counts, n) for n in (min(self.horizon, len(counts)), self.horizon)
+        )
+
+        def intervals(names: list[str], form: str) -> Any:
+            return table.apply(_with_interval, axis=1, args=(names, form))
+
+        columns = {
+            "trend": table["trend"],
+            "R": intervals(rs, ".2f"),
+            f"growth per {counts.word_for(counts.period)}": intervals(rates, "+z,.0%"),
+            f"last {past}": table["recent"].map(lambda n: "" if np.isnan(n) else f"{n:,.0f}"),
+            f"next {ahead}": intervals(totals, ",.0f"),
         }
-        text = table[["trend"]].copy()
-        for name, how in list(numbers.items())[self.kernel is None :]:
-            recent = table["recent"].map(lambda cases: "" if np.isnan(cases) else f"{cases:,.0f}")
-            text[name] = recent if how is None else table.apply(_with_interval, axis=1, args=how)
-        return text
+        return pd.DataFrame(columns).drop(columns=["R"] if self.kernel is None else [])
 
     def brief(self) -> pd.DataFrame:
         """The top of that, narrow enough to print."""

@@ -62,7 +62,7 @@ def render(places: Places, source: str = "") -> str:
         totals=places.panel.totals,
         late=places.panel.late,
         has_r=places.kernel is not None,
-        word=wording.length(counts, 1)[2:],
+        word=counts.word_for(counts.period),
         past=wording.span(counts, size - shown, size),
         ahead=wording.span(counts, size, size + horizon),
     )
