@@ -1210,6 +1210,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                   'epinb.data.panel.Panel.__len__': ('api/data/panel.html#panel.__len__', 'epinb/data/panel.py'),
                                   'epinb.data.panel.Panel._table': ('api/data/panel.html#panel._table', 'epinb/data/panel.py'),
                                   'epinb.data.panel.Panel._title': ('api/data/panel.html#panel._title', 'epinb/data/panel.py'),
+                                  'epinb.data.panel.Panel._totals_in': ('api/data/panel.html#panel._totals_in', 'epinb/data/panel.py'),
                                   'epinb.data.panel.Panel._values': ('api/data/panel.html#panel._values', 'epinb/data/panel.py'),
                                   'epinb.data.panel.Panel._with': ('api/data/panel.html#panel._with', 'epinb/data/panel.py'),
                                   'epinb.data.panel.Panel.as_of': ('api/data/panel.html#panel.as_of', 'epinb/data/panel.py'),

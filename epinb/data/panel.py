@@ -52,19 +52,20 @@ def _padded(counts: Counts, first: int, stop: int) -> Counts:
     return counts.replace(values=values, imported=imported, origin=origin, history=None)
 
 
-def _note_stale(series: dict[str, Any]) -> list[str]:
+def _note_stale(series: dict[str, Any]) -> dict[str, pd.Timestamp]:
+    """A warning if some reports end early, with the last day on which all are up to date."""
     day = max(part.known_on for part in series.values())
     stale = {k: v.known_on for k, v in series.items() if v.known_on < day and is_stale([v], day)}
     if not stale:
-        return []
+        return {}
     label = min(stale, key=stale.__getitem__)
     text = (
         f"The reports of {label!r} end on {stale[label].date()}"
         + f", and those of {len(stale) - 1:,} more end early too" * (len(stale) > 1)
         + f". The days from then to {day.date()} count as days on which no case was reported. If "
-        "those data are simply older, first cut each series to that day with .as_of(date)."
+        "those data are simply older, cut the panel to the earlier day with .as_of(date)."
     )
-    return [warn(DataWarning, text)]
+    return {warn(DataWarning, text): stale[label]}
 
 
 def _aligned(series: dict[str, Any], late: bool) -> dict[str, Any]:
@@ -121,6 +122,7 @@ class Panel(Displayable, Mapping[str, Any]):
     late: bool
     _series: dict[str, Any]
     _given: bool
+    _stale: dict[str, pd.Timestamp]
     _internal = "late"
 
     def __init__(
@@ -142,14 +144,16 @@ class Panel(Displayable, Mapping[str, Any]):
             )
         late = kinds == {Reports}
         self.__setstate__({"_series": _aligned(parts, late), "late": late})
-        notes = [*notes, *(_note_stale(parts) if late else ())]
+        stale = _note_stale(parts) if late else {}
         given = totals is not None
         if totals is None:
             totals = totals_among(self._values())
         labels = (totals,) if isinstance(totals, str) else tuple(map(str, totals))
         if not set(labels) < set(parts):
             raise DataError(f"totals={totals!r} must name some of the labels, and not all.")
-        self.__setstate__({"totals": labels, "notes": tuple(notes), "_given": given})
+        self.__setstate__(
+            {"totals": labels, "notes": (*notes, *stale), "_given": given, "_stale": stale}
+        )
 
     def __getitem__(self, label: str) -> Any:
         if label not in self._series:
@@ -172,9 +176,11 @@ class Panel(Displayable, Mapping[str, Any]):
     def _values(self) -> dict[str, Floats]:
         return {k: (part.counts if self.late else part).values for k, part in self.items()}
 
-    def _with(self, series: dict[str, Any], notes: Sequence[str] = ()) -> "Panel":
-        totals = [label for label in self.totals if label in series and len(series) > 1]
-        return Panel(series, totals=totals, notes=[*self.notes, *notes])
+    def _totals_in(self, series: dict[str, Any]) -> list[str]:
+        return [label for label in self.totals if label in series and len(series) > 1]
+
+    def _with(self, series: dict[str, Any]) -> "Panel":
+        return Panel(series, totals=self._totals_in(series), notes=self.notes)
 
     @property
     def places(self) -> tuple[str, ...]:
@@ -232,10 +238,9 @@ class Panel(Displayable, Mapping[str, Any]):
             known = {label: part[:ended] for label, part in self.items() if ended > 0}
         if not known:
             raise DataError(f"Nothing had been reported by {day.date()}. Give a later date.")
-        doubts = long_silence(list(self.values()), day) if self.late else []
-        return (
-            self._with(known, doubts) if self._given else Panel(known, notes=[*self.notes, *doubts])
-        )
+        notes = [note for note in self.notes if note not in self._stale or day > self._stale[note]]
+        notes += long_silence(list(self.values()), day) if self.late else []
+        return Panel(known, totals=self._totals_in(known) if self._given else None, notes=notes)
 
     def between(self, a: When | None = None, b: When | None = None) -> "Panel":
         """The periods that start at or after `a` and before `b`.

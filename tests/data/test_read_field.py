@@ -299,6 +299,11 @@ def test_a_total_that_was_not_filled_in_wipes_out_nothing(name, totals, new):
     check(read(series(f"date,{name}", totals)), "2024-03-01", new, "collapses")
 
 
+def test_a_window_that_opens_after_a_total_that_was_not_filled_in():
+    text = series("date,cumulative", [10, 30, 60, 0, 90, 95, 99])
+    check(read(text, start="2024-03-05"), "2024-03-05", [NAN, 5, 4], "cannot be placed")
+
+
 def test_a_total_that_stays_down_is_a_correction():
     text = series("date,cumulative", [10, 30, 600, 70, 90])
     check(read(text), "2024-03-01", [10, 20, 40, 0, 20], "falls by 530.*started again")

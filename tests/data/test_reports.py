@@ -282,7 +282,9 @@ def test_series_are_put_on_one_calendar():
 
 def test_a_place_with_an_older_file_is_pointed_out():
     new, old = (ep.dataset("hus_germany_2011").as_of(day) for day in ("2011-06-20", "2011-05-28"))
-    assert told(ep.Panel({"a": new, "b": old}), "'b' end on 2011-05-28.*2011-06-20")
+    panel = ep.Panel({"a": new, "b": old})
+    assert told(panel.as_of("2011-06-10"), "'b' end on 2011-05-28.*2011-06-20")
+    assert panel.as_of("2011-05-28").notes == ()
     assert ep.Panel({"a": new, "b": new.as_of("2011-06-19")}).notes == ()
 
 

@@ -19,7 +19,7 @@ from .line_lists import real_cases
 from .periods import Grid, finished, grid_of, likely_grid, out_of_step, periods_in
 from .places import one_row_each, rows_by_label
 from .roles import CaseColumns
-from .running import Totals, best_start, carried, is_running, new_cases
+from .running import Totals, best_start, carried, dropouts, is_running, new_cases
 from .selection import groups, total_rows
 from .text.cells import TextTable, counted, is_missing, key, quoted
 from .text.dates import is_date
@@ -156,10 +156,15 @@ class _Strata(NamedTuple):
 
     def openings(self, grid: Grid, name: str) -> dict[int, tuple[int, float, int]]:
         """For each series, the position, value and row of its last total before the grid's rows."""
-        earlier = self.times.keep(self.times.values < grid.times.values.min())
-        at, values = grid.locate(earlier.values), rough_counts(earlier.table[name])
-        good = (at % 1 == 0) & ~np.isnan(values)
-        rows = earlier.table.rows[good]
+        table, days = self.times.table, self.times.values
+        if not (earlier := days < grid.times.values.min()).any():
+            return {}
+        at, values = grid.locate(days), rough_counts(table[name])
+        for part in self.split(table, days).values():
+            known = part[~np.isnan(values[part])]
+            values[known[dropouts(values[known])]] = np.nan
+        good = earlier & (at % 1 == 0) & ~np.isnan(values)
+        rows = table.rows[good]
         found = zip(
             at[good].astype(int).tolist(), values[good].tolist(), rows.tolist(), strict=True
         )
