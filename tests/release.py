@@ -4,10 +4,10 @@ Run as a script, this adds what is new to `released/`. It never changes an entry
 """
 
 import inspect
+import io
 import json
-import subprocess
-import sys
 import warnings
+from contextlib import redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
 from re import findall
@@ -16,6 +16,7 @@ import numpy as np
 
 import epinb as ep
 from epinb.base.names import released
+from epinb.cli import main
 
 FOLDER = Path(__file__).parent / "released"
 LAG = ep.Gamma(mean=8.4, sd=3.8)
@@ -34,6 +35,8 @@ def golden_fits():
     sizes = ep.SIR(beta=0.25, gamma=0.1, N=1000, infected=30).solve(np.arange(30.0))
     steps = ep.Trajectory(sizes.t, I=0.8 * sizes.I + 3 * np.sin(sizes.t**2), R=sizes.R)
     held = ep.Gamma(mean=11, sd=2.5)
+    marked = ep.Events(events.times, start=1.0, marks=np.arange(len(events)) % 7)
+    rules = {"S -> I": "beta*S*I/N", "I -> R": "gamma*I"}
     vaccine = {"waning": 0.001, "vaccination": 0.001, "susceptible": 0.5, "vaccine_share": 0.5}
     cases = {
         "Poisson, events": (ep.Poisson(mu=ep.Background(slope=None)), events),
@@ -48,6 +51,9 @@ def golden_fits():
         "SEIR, counts": (ep.SEIR(sigma=0.7, gamma=0.5), flu),
         "SVEILR, counts": (ep.SVEILR(**vaccine, N=2e4, severe=0.6), flu),
         "SIR, trajectory": (ep.SIR(N=200), jumps),
+        "Renewal": (ep.Renewal(LAG), sars[:60]),
+        "Hawkes, marks": (ep.Hawkes(kernel=held, marks=ep.MarkPower()), marked),
+        "Compartments": (ep.Compartments(rules, initial={"I": None}, N=9e3, gamma=1 / 3), flu),
         "ItoSIR": (ep.ItoSIR(N=1000, alpha=None), steps),
     }
     fits = {name: model.fit(data) for name, (model, data) in cases.items()}
@@ -79,7 +85,13 @@ def results():
     yield ep.backtest({"Poisson": ep.Poisson()}, dated, first=150)
     yield ep.study(ep.Poisson(mu=2), ep.Poisson(), end=20, runs=2, rng=1)
     yield ep.fit_each(ep.Poisson(), [timed.data])
-    yield ep.analyze(counted.data[:30], kernel=LAG, rng=1)
+    yield (analysis := ep.analyze(counted.data[:30], kernel=LAG, rng=1))
+    yield from (analysis.transmission, analysis.scenario({"transmission": 0.7}))
+    yield from (ep.final_size(counted, paths=20, rng=1), ep.end_of_outbreak(counted))
+    yield (reports := ep.dataset("hus_germany_2011").as_of("2011-06-02"))
+    yield ep.nowcast(reports, paths=20, rng=1)
+    yield (panel := ep.Panel({"a": dated[:8], "b": dated[:8]}))
+    yield from (places := ep.analyze(panel, rng=1), places.forecast)
 
 
 def arguments(function):
@@ -111,7 +123,7 @@ def surface():
     for thing in results():
         label = [kind for kind in type(thing).__mro__ if kind.__name__[0] != "_"][0].__name__
         found |= members(label, thing, sorted(set(dir(thing)) - set(dir(str))))
-        if label != "Summary":
+        if label not in ("Summary", "Panel"):  # a panel's columns are its labels
             found |= {f"{label}.to_frame()[{c!r}]": [] for c in thing.to_frame().columns}
     fit = golden_fits()["Hawkes, season"]
     tables = {
@@ -127,9 +139,12 @@ def surface():
         ("explore()", ep.explore(), ["data", "analysis", "fit"]),
     ]:
         found |= {f"{label}.{name}": [] for name in names if hasattr(thing, name)}
-    command = [sys.executable, "-c", "from epinb.cli import main; main()", "analyze", "--help"]
-    flags = findall(r"--[a-z][a-z-]+[a-z]", subprocess.check_output(command, text=True))
-    return found | {f"epinb analyze {flag}": [] for flag in flags}
+    for command in "analyze", "app":
+        with redirect_stdout(io.StringIO()) as text, suppress(SystemExit):
+            main([command, "--help"])
+        flags = findall(r"--[a-z][a-z-]*[a-z]", text.getvalue())
+        found |= {f"epinb {command} {flag}": [] for flag in flags}
+    return found
 
 
 def recorded(name):
