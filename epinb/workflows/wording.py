@@ -171,8 +171,9 @@ def track_record(counts: Counts, record: pd.DataFrame, hindsight: bool = False) 
     ahead = week if counts.period <= 1 else _word(counts)
     text = (
         f"Of {len(record)} such forecasts of the next {ahead}, made from this series' past, "
-        f"{inside} held the outcome in their 95% interval. They missed by {_round(ours)} cases on "
-        f"average, and a guess of no change by {_round(naive)}."
+        f"{inside} held the outcome in their 95% interval. On average the outcome was "
+        f"{_round(seen.mean())} cases; they missed by {_round(ours)}, and a guess of no change "
+        f"by {_round(naive)}."
     )
     text += " So the interval may be too narrow." * (inside < 0.8 * len(record))
     return text + " Those forecasts had the late reports, which flatters them." * hindsight
