@@ -27,7 +27,7 @@ from ..core.change import Change
 from ..core.forecaster import Forecaster, Paths
 from ..core.likelihood import Likelihood
 from ..data.series import describe, observations
-from .continuing import misfit, placed
+from .continuing import COMPLETED, misfit, placed
 from .objective import Objective, Point, curvature
 from .saving import write_fit
 from .uncertainty import Profiler, draw_models
@@ -234,7 +234,7 @@ class Fit(Displayable, Forecaster):
 
     def doubts(self, series: Any) -> list[str]:
         if series in self.series:
-            return []
+            return [COMPLETED] * (COMPLETED in self.notes)
         whole, guesses = placed(self.model, self.series, series)
         return guesses + misfit(self.model.bind(whole))
 

@@ -36,6 +36,7 @@ from ..diagnostics.diagnose import Diagnostics
 from ..forecasting.ensemble import Ensemble
 from ..forecasting.forecast import Forecast, Scenario, forecast
 from ..forecasting.nowcasting.nowcast import Nowcast
+from ..inference.continuing import COMPLETED
 from ..inference.fit import Fit
 from ..parts.kernels.kernel import Kernel
 from ..parts.kernels.serial_intervals import unit_notes
@@ -93,8 +94,9 @@ class Analysis(Displayable, Forecaster):
 
     @cached_property
     def ranking(self) -> Ranking:
-        late = isinstance(self.data, Reports)
-        return Ranking(self.present.counts if late else self.data, self._kernel)
+        if not isinstance(self.data, Reports):
+            return Ranking(self.data, self._kernel)
+        return Ranking(self.present.counts, self._kernel, [COMPLETED] * bool(self._versions))
 
     @cached_property
     def forecaster(self) -> Forecaster:
@@ -213,7 +215,7 @@ class Analysis(Displayable, Forecaster):
         self, series: Any, horizon: int, period: float, n: int, rng: np.random.Generator
     ) -> Paths:
         if self.nowcast is not None and series == self.series[-1]:
-            series = self.present.counts
+            series = self.forecaster.data
         return self.forecaster.sample_paths(_counted(series, period), horizon, period, n, rng)
 
     def prepare(self) -> None:

@@ -6,6 +6,8 @@
 __all__ = ['Ranking']
 
 # %% ../../nbs/api/workflows/ranking.ipynb #552b1c48
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -24,10 +26,13 @@ _TOO_FEW = "The series has too few cases or periods to fit a model of transmissi
 
 
 class Ranking:
-    """The `fits` by name, best first, found when first asked for. Too few data give none."""
+    """The `fits` by name, best first, found when first asked for. Too few data give none.
 
-    def __init__(self, data: Any, kernel: Kernel | None) -> None:
-        self.data, self.kernel = data, kernel
+    The `caveats` on the data join the notes of each fit.
+    """
+
+    def __init__(self, data: Any, kernel: Kernel | None, caveats: Sequence[str] = ()) -> None:
+        self.data, self.kernel, self.caveats = data, kernel, caveats
 
     @cached_property
     def _found(self) -> Search:
@@ -40,7 +45,7 @@ class Ranking:
     @cached_property
     def fits(self) -> dict[str, Fit]:
         ranked = sorted(self._found.fits.items(), key=lambda item: item[1].bic)
-        return {key.name: fit for key, fit in ranked}
+        return {key.name: replace(fit, notes=(*fit.notes, *self.caveats)) for key, fit in ranked}
 
     @property
     def name(self) -> str:

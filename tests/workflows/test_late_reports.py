@@ -82,3 +82,22 @@ def test_a_backtest_of_analyze_beats_the_counts_as_they_stood(growing):
     data = growing.between(None, "2024-02-17")
     result = ep.backtest({"analyze": partial(ep.analyze, rng=1)}, data, first="2024-02-15", rng=1)
     assert result.scores.loc["analyze", "wis"] < 0.3 * result.scores.loc["last value", "wis"]
+
+
+def test_a_fit_to_one_completion_says_so_in_all_that_follows_from_it(analysis, tmp_path):
+    analysis.best.save(tmp_path / "fit.json")
+    fit = ep.load(tmp_path / "fit.json")
+    results = fit, ep.forecast(fit, 2, rng=1), ep.final_size(fit, until=50, paths=20, rng=1)
+    plain = ep.analyze(analysis.data.counts[:20]).best
+    assert all(any("one likely completion" in note for note in one.notes) for one in results)
+    assert not any("one likely completion" in note for note in [*analysis.notes, *plain.notes])
+
+
+def test_a_place_with_late_reports_has_scenarios_and_a_final_size(growing):
+    known = growing.as_of(TODAY)
+    place = ep.analyze(ep.Panel({"a": known, "b": known}), kernel=LAG, rng=1)["a"]
+    scenario = place.scenario({"transmission": 0.5})
+    assert_array_equal(scenario.baseline.paths, place.forecast.paths)
+    assert np.median(scenario.paths.sum(axis=1)) < np.median(place.forecast.paths.sum(axis=1))
+    size = ep.final_size(place, until="2024-02-18", paths=50, rng=1)
+    assert size.paths.min() > 1.2 * known.counts.values.sum()
