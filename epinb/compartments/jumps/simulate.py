@@ -27,6 +27,17 @@ if TYPE_CHECKING:
 _Rows: TypeAlias = tuple[tuple[int, ...], ...]
 
 
+@compiled(inline="always")
+def _total(state: Floats, coefficients: Floats, factors: _Rows, running: Floats) -> float:
+    """The total rate. `running` gets the sums on the way to it."""
+    total = 0.0
+    for k in range(len(factors)):
+        one, other = np.uint64(factors[k][0]), np.uint64(factors[k][1])
+        total += coefficients[k] * state[one] * state[other]
+        running[k] = total
+    return total
+
+
 @compiled
 def _run(
     state: Floats,
@@ -43,15 +54,10 @@ def _run(
     running, moves = np.empty(kinds), np.array(change).astype(np.float64)
     t = path[0, first - 1]
     for column in range(np.uint64(first), np.uint64(path.shape[1])):
-        total = 0.0
-        for k in range(kinds):
-            one, other = np.uint64(factors[k][0]), np.uint64(factors[k][1])
-            total += coefficients[k] * state[one] * state[other]
-            running[k] = total
-        t += rng.standard_exponential() / total
-        if not t <= end or total == 0:
+        t += rng.standard_exponential() / _total(state, coefficients, factors, running)
+        if not t <= end:  # as when every rate is 0
             return np.int64(column)
-        target, kind = rng.random() * total, 0
+        target, kind = rng.random() * _total(state, coefficients, factors, running), 0
         for k in range(kinds - 1):
             kind += int(running[k] <= target)
         path[0, column] = t
