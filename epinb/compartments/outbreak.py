@@ -76,14 +76,11 @@ class Outbreak(CompartmentModel):
     def simulate(self, end: float, *, rng: Seed = None) -> Trajectory:
         """An exact outbreak from time 0 to `end`, with a row for each event."""
         span = 0.0, number("end", end, above=0)
-        values, generator = (
-            checked_numbers(self, self.table, "simulate"),
-            np.random.default_rng(rng),
-        )
+        generator = np.random.default_rng(rng)
         if curves_of(self):
-            return self._trajectory(
-                *exact_course(self.system("simulate"), span[1], generator), span[1]
-            )
+            course = exact_course(self.system("simulate"), span[1], generator)
+            return self._trajectory(*course, span[1])
+        values = checked_numbers(self, self.table, "simulate")
         state = whole_people(self.table, values)
         t, sizes = exact_path(self.table, values, state, span, limits.MAX_EVENTS, generator)
         if len(t) - 1 > limits.MAX_EVENTS:
@@ -119,30 +116,29 @@ class Outbreak(CompartmentModel):
         `given` is a trajectory of all events, one row with the present sizes or, for SIR, the
         infection times alone.
         """
-        return _size_distribution(self, given)
-
-# %% ../../nbs/api/compartments/outbreak.ipynb #327b53dc
-def _size_distribution(model: Outbreak, given: object) -> SizeDistribution:
-    require_constant(model, "size_distribution")
-    values = checked_numbers(model, model.table, "size_distribution")
-    beta, gamma, N = values["beta"], values["gamma"], model.value_of("N")
-    if isinstance(given, Events) and "E" not in model.table.compartments:
-        recovered = round(values["recovered"])
-        cases = len(given) + recovered
-        N = whole_population(N, cases)
-        return size_law(beta / gamma, N, cases, still_infectious(given, beta, gamma, N, recovered))
-    if not (given is None or isinstance(given, Trajectory)):
-        raise DataError(
-            f"given must be a Trajectory of all events so far, not {type(given).__name__}. With "
-            "infection times alone, use SIR, or model.to_hawkesn().size_distribution(events)."
-        )
-    record = None if given is None else Record(model.table, given, round(values["recovered"]))
-    if record is not None:
-        record.holds(float(np.round(N)))
-    state = whole_people(model.table, values, None if record is None else record.last)
-    cases, carriers = int(state[1:].sum()), int(state[1:-1].sum())
-    N = whole_population(N if math.isinf(N) else state.sum(), cases)
-    return size_law(beta / gamma, N, cases, carriers)
+        require_constant(self, "size_distribution")
+        values = checked_numbers(self, self.table, "size_distribution")
+        beta, gamma, N = values["beta"], values["gamma"], self.value_of("N")
+        if isinstance(given, Events) and "E" not in self.table.compartments:
+            recovered = round(values["recovered"])
+            cases = len(given) + recovered
+            N = whole_population(N, cases)
+            return size_law(
+                beta / gamma, N, cases, still_infectious(given, beta, gamma, N, recovered)
+            )
+        if not (given is None or isinstance(given, Trajectory)):
+            raise DataError(
+                f"given must be a Trajectory of all events so far, not {type(given).__name__}. "
+                "With infection times alone, use SIR, or "
+                "model.to_hawkesn().size_distribution(events)."
+            )
+        record = None if given is None else Record(self.table, given, round(values["recovered"]))
+        if record is not None:
+            record.holds(float(np.round(N)))
+        state = whole_people(self.table, values, None if record is None else record.last)
+        cases, carriers = int(state[1:].sum()), int(state[1:-1].sum())
+        N = whole_population(N if math.isinf(N) else state.sum(), cases)
+        return size_law(beta / gamma, N, cases, carriers)
 
 # %% ../../nbs/api/compartments/outbreak.ipynb #e1ba269e
 def jump_runs(model: CompartmentModel, t: Floats, runs: int, seed: int) -> Floats:
@@ -153,9 +149,8 @@ def jump_runs(model: CompartmentModel, t: Floats, runs: int, seed: int) -> Float
     for run in range(runs):
         rng = np.random.default_rng([seed, run])
         times, kinds, complete = jumps(system, state, span, limits.MAX_DRAWN_EVENTS, rng)
-        sizes[:, run] = sizes_after(system, state, kinds)[
-            :, np.searchsorted(times, t, side="right")
-        ]
+        rows = np.searchsorted(times, t, side="right")
+        sizes[:, run] = sizes_after(system, state, kinds)[:, rows]
         if not complete:
             sizes[:, run, t > times[-1]] = np.nan
     return sizes

@@ -36,11 +36,11 @@ class SIR(Outbreak):
         The size of the population.
     infected : float, optional
         The number infectious at time 0. Left out, it is read from a `Trajectory`, estimated from
-        `Counts`, and otherwise 1.
+        `Counts` or `Snapshots`, and otherwise 1.
     recovered : float or None
         The number immune at time 0.
     dispersion : float, optional
-        For `Counts` only: a count with mean m has the variance m + dispersion·m².
+        For `Counts` and `Snapshots`: a number with mean m has the variance m + dispersion·m².
 
     Returns
     -------
@@ -97,11 +97,11 @@ class SEIR(Outbreak):
         The size of the population.
     infected : float, optional
         The number infectious at time 0. Left out, it is read from a `Trajectory`, estimated from
-        `Counts`, and otherwise 1.
+        `Counts` or `Snapshots`, and otherwise 1.
     exposed, recovered : float or None
         The numbers exposed and immune at time 0.
     dispersion : float, optional
-        For `Counts` only: a count with mean m has the variance m + dispersion·m².
+        For `Counts` and `Snapshots`: a number with mean m has the variance m + dispersion·m².
 
     Returns
     -------

@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['Rate', 'curves_of', 'check_curves', 'own_origin', 'require_calendar', 'frozen_at', 'values_at', 'require_constant',
-           'members', 'steady', 'spread', 'wave_scales', 'check_pieces']
+           'members', 'steady', 'spread', 'estimated_rates', 'wave_scales', 'check_pieces']
 
 # %% ../../nbs/api/compartments/varying.ipynb #64707149
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
@@ -103,6 +103,13 @@ def spread(model: Component, values: Mapping[str, float], later: float = 1) -> d
         for k, p in enumerate(own if name in values else ()):
             found[p.name] = 0.0 if p.domain == REAL else values[name] * (later if k else 1)
     return found
+
+
+def estimated_rates(model: Component, estimated: Collection[str]) -> list[str]:
+    """The rates of which something is `estimated`. A curve counts once."""
+    own = {key: [p.name for p in flat] for key, flat in members(model).items()}
+    rates = [key for key, declared in model.declarations() if declared and declared.varies]
+    return [key for key in rates if any(name in estimated for name in own.get(key, [key]))]
 
 
 def wave_scales(model: Component) -> dict[str, float]:

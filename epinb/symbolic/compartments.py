@@ -17,7 +17,6 @@ import pandas as pd
 import sympy as sp
 from scipy.integrate import solve_ivp
 
-from ..base.errors import DataError
 from ..base.parameters import Role
 from ..compartments.jumps.history import History
 from ..compartments.rates import in_sympy
@@ -59,10 +58,8 @@ def _stretches(profiles: Mapping[str, Profile], a: Expr, b: Expr) -> list[tuple[
 
 
 def trajectory_loglik(model: Any, data: Trajectory) -> Expr:
-    """The log-likelihood of a trajectory that has one row per event."""
+    """The log-likelihood of a trajectory that is known to have one row per event."""
     table, N = model.table, sp.Symbol("N")
-    if "E" in table.compartments and data.E is None:
-        raise DataError("SEIR needs the column E, and the trajectory has none. Use SIR.")
     columns = {name: data[name] for name in table.compartments if name not in "SR"}
     ill = sum(columns.values())
     gone = model.recovered + np.cumsum(np.diff(ill, prepend=ill[0]) < 0)  # type: ignore[index]
@@ -75,8 +72,6 @@ def trajectory_loglik(model: Any, data: Trajectory) -> Expr:
         terms += [-(times[k + 1] - times[k]) * rate for rate in rates]
         change = {name: following[name] - row[name] for name in row if following[name] != row[name]}
         moves = [{move.source: -1, move.target: 1} for move in table.transitions]
-        if change and change not in moves:
-            raise DataError(f"Row {k + 1} is not one event after row {k}. Give each its own row.")
         terms += [sp.log(rates[moves.index(change)])] if change else []
     return sp.Add(*terms)
 
@@ -133,10 +128,8 @@ def solution(
     model: Any, times: Any, values: dict[str, float], origin: pd.Timestamp | None = None
 ) -> list[list[Derived]]:
     """At each time, the sizes, and last the cases since the time before."""
-    names, profiles = (
-        tuple(name for name in values if name != "dispersion"),
-        _profiles(model, origin),
-    )
+    names = tuple(name for name in values if name != "dispersion")
+    profiles = _profiles(model, origin)
     symbols, point = [sp.Symbol(name) for name in names], [values[name] for name in names]
     first = sp.Matrix([*model.table.initial(dict(zip(names, symbols, strict=True))), 0])
     at_start = first.row_join(first.jacobian(symbols)).subs(zip(symbols, point, strict=True))
@@ -200,13 +193,11 @@ def ito_loglik(data: Trajectory, model: Any = None) -> Expr:
     """The log-likelihood of an observer's table, in terms, with any curves of `model`."""
     if data.S is not None:
         not_recovered = [exact(s) + exact(i) for s, i in zip(data.S, data.I, strict=True)]
-    elif data.R is not None:
-        not_recovered = [N - exact(r) for r in data.R]
     else:
-        raise DataError("ItoSIR needs the column S or the column R beside I. Add one of them.")
+        not_recovered = [N - exact(r) for r in data["R"]]
     rows, terms = list(zip(map(exact, data.t), not_recovered, map(exact, data.I), strict=True)), []
     curves = {} if model is None else _profiles(model, data.origin)
-    for k, ((t0, y0, m0), (t1, y1, m1)) in enumerate(zip(rows, rows[1:], strict=False)):
+    for k, ((t0, y0, m0), (t1, y1, m1)) in enumerate(pairwise(rows)):
         if m1 == 0 or (data.S is not None and data.S[k + 1] == 0):
             break  # the process stopped within this step, so the step is not normal
         rates = {name: curve.at((t0 + t1) / 2) for name, curve in curves.items()}

@@ -122,8 +122,7 @@ def symbolic_loglik(model: Model, data: Any) -> Expr:
     sympy.Expr
         Every parameter is a plain `Symbol` under its flat name, so
         `expression.subs(model.params.to_dict())` is `model.loglik(data)`. An integral with no
-        closed
-        form stays unevaluated. A part too long to write stays a function of the parameters.
+        closed form stays unevaluated. A part too long to write stays a function of the parameters.
 
     Examples
     --------
@@ -162,8 +161,7 @@ def check_gradient(model: Model, data: Any) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row for each parameter: `symbolic`, `numeric` (the gradient that fits use) and `error`.
-        The
-        error is relative to the size of the gradient's terms; below 1e-6 is agreement.
+        The error is relative to the size of the gradient's terms; below 1e-6 is agreement.
 
     Examples
     --------

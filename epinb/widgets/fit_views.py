@@ -15,7 +15,7 @@ import pandas as pd
 from ..base import limits
 from ..base.checks import Floats
 from ..base.plotting import BLUE, COLORS, GREY, ORANGE, RED
-from ..compartments.ode.likelihood import solved
+from ..compartments.ode.solution import solved
 from ..core.prediction import CountingPrediction, StepPrediction
 from ..data.counts import Counts
 from ..data.events import Events

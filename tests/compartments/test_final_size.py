@@ -129,7 +129,9 @@ def test_the_bridge_returns_where_it_started():
         assert sir.to_hawkesn().to_sir() == sir
     seir = ep.SEIR(beta=1, sigma=3, gamma=0.25, N=math.inf, infected=2, recovered=5)
     assert seir.to_hawkesn().to_seir() == seir
-    assert seir.to_hawkesn().replace(infected=0).to_seir() == seir.replace(exposed=1, infected=0)
+    with pytest.warns(ep.FitWarning, match="starts from one case"):
+        exposed = seir.to_hawkesn().replace(infected=0).to_seir()
+    assert exposed == seir.replace(exposed=1, infected=0)
 
 
 @pytest.mark.parametrize(

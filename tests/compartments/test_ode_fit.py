@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.stats import nbinom
 
 import epinb as ep
+from epinb.base import limits
 from epinb.base.errors import quiet
 from epinb.compartments.sveilr.seasons import _off_the_ridge, _Season
 from epinb.observation.noise import NegativeBinomial
@@ -149,7 +150,8 @@ def test_forecast_has_the_odes_mean_and_the_laws_variance():
     assert_allclose(ahead.paths.var(axis=0), means + 0.02 * means**2, rtol=0.06)
 
 
-def test_bad_counts_are_refused():
+def test_bad_counts_are_refused(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_SLOPES", 5_000)
     with pytest.raises(ep.DataError, match="By row 2 .* exceeds N=100"):
         ep.SIR(N=100).fit(ep.Counts([10, 50, 90, 200, 90, 50, 10, 5], history=0))
     with pytest.raises(ep.DataError, match="No local case .* row 0 to row 7"):

@@ -2,6 +2,7 @@
 
 import json
 import math
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from epinb.base import limits
 from epinb.compartments.jumps.thinning import _range
 from epinb.compartments.program import OPERATIONS
 from epinb.compartments.rates import ARITHMETIC
+from epinb.symbolic.likelihood import derived_terms
 
 pytestmark = pytest.mark.filterwarnings("ignore::epinb.FitWarning")
 SIR = {"S -> I": "beta*S*I/N", "I -> R": "gamma*I"}
@@ -101,6 +103,12 @@ def test_gradients_pass_the_check_on_every_kind_of_data(name):
     sizes = ep.Snapshots([0, 1, 2.7, 4], I=[3, 4, None, 6], S=[26, None, 20, 15])
     for data in (record, ep.Counts([2, 3, None, 4]), sizes):
         assert ep.check_gradient(model, data)["error"].max() < 1e-6
+    derived = math.fsum(part.value for part in derived_terms(model, [record]))
+    assert derived == pytest.approx(model.loglik(record), rel=1e-9)
+
+
+def test_a_trajectory_under_a_curve_has_a_symbolic_likelihood():
+    model, record = GRADIENTS["curves"], ep.Trajectory([0, 0.7], I=[4, 5], R=[0, 0])
     symbolic = ep.symbolic_loglik(model, record).subs(model.params.to_dict())
     assert float(symbolic) == pytest.approx(model.loglik(record), rel=1e-9)
 
@@ -125,6 +133,32 @@ def test_the_reproduction_number_has_its_closed_form(model, expected):
     assert model.reproduction_number() == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("moves", "initial", "expected"),
+    [
+        (SEIR, {"S": 990, "E": 0, "I": 10}, 3),
+        (SIR | {"V -> S": "0.01*V"}, {"S": 490, "V": 500, "I": 10}, 3),
+        (SIR | {"S -> V": "0.01*S", "V -> I": "0.3*V*I/N"}, {"S": 990, "V": 0}, 3),
+    ],
+    ids=["latent", "waning", "campaign"],
+)
+def test_the_reproduction_number_does_not_follow_the_order_of_the_table(moves, initial, expected):
+    values = {"beta": 0.6, "gamma": 0.2} | ({"sigma": 1} if moves is SEIR else {})
+    for order in permutations(moves.items()):
+        model = own(dict(order), N=None, initial={"I": 0} | initial, **values)
+        assert model.reproduction_number() == pytest.approx(expected, rel=1e-7), order
+
+
+def test_births_that_are_counted_by_default_are_noted():
+    truth = own(VITAL, beta=0.6, gamma=0.2, mu=0.01, cases="S -> I", dispersion=0)
+    sizes = ep.Snapshots([5, 10, 20], I=[60, 250, 190])
+    for data in (counts_from(truth, 20), truth.simulate(5, rng=1), sizes):
+        assert not truth.fit(data).notes
+        assert (
+            "first transition, '-> S', as the cases" in truth.replace(cases=None).fit(data).notes[0]
+        )
+
+
 def test_hosts_and_vectors_have_the_geometric_mean():
     moves = {"S -> I": "0.3*S*Y/200", "I -> S": "0.1*I", "X -> Y": "0.2*X*I/200", "Y -> X": "0.5*Y"}
     model = own(moves, N=1200, initial={"X": 990, "Y": 10})
@@ -144,6 +178,9 @@ def test_only_an_outbreak_that_ends_has_a_final_size():
     assert fading.final_size() == pytest.approx(10 / (1 - 0.5), rel=1e-6)
     stopped = ep.SIR(beta=ep.Piecewise([8], [0.6, 0]), gamma=0.2, N=1000)
     assert stopped.final_size() == pytest.approx(1000 - stopped.solve([8]).S[0], rel=1e-7)
+    endless = stopped.replace(N=math.inf)
+    assert endless.final_size() == pytest.approx(1 + 0.6 * math.expm1(0.4 * 8) / 0.4, rel=1e-7)
+    assert endless.replace(beta_1=0.3).final_size() == math.inf
 
 
 def test_waning_immunity_is_simulated_to_the_end():
@@ -193,6 +230,8 @@ def test_the_range_of_an_operation_holds_all_its_values():
             values = values[np.isfinite(values)]
             assert not (values < low - 1e-9 * abs(low)).any()
             assert not (values > high + 1e-9 * abs(high)).any()
+            if sign in ("+", "-", "*", "exp"):  # whose extremes are at the corners
+                assert (low, high) == pytest.approx((values.min(), values.max()))
 
 
 RECOVERED = {
@@ -296,6 +335,12 @@ def test_the_diffusion_takes_curves_too():
     assert (abs(fit.params - truth.params[fit.params.index]) < 4 * fit.stderr).all()
     early = truth.replace(beta=ep.Piecewise([2], [0.3, 0.2]))
     assert ep.check_gradient(early, record.until(4))["error"].max() < 1e-6
+    dated = ep.Piecewise(["2020-03-21"], [0.3, 0.12], origin="2020-03-01")
+    again = truth.replace(beta=dated).simulate(60, rng=1)
+    assert again.origin == dated.origin
+    assert_array_equal(again.I, record.I)
+    with pytest.raises(ValueError, match="simulate needs the date of time 0"):
+        truth.replace(beta=dated.replace(origin=None)).simulate(60)
 
 
 def test_a_stiff_model_solves_and_fits():
@@ -331,6 +376,9 @@ def test_parameters_that_cannot_be_told_apart_are_named():
     assert any("do not identify delta" in note for note in fit.notes)
     early = own(SIR, N=1e7).fit(counts_from(ep.SIR(beta=0.5, gamma=0.3, N=1e7, infected=10), 20))
     assert any("not beta, gamma separately" in note for note in early.notes)
+    steps = {"beta": ep.Piecewise([10]), "N": 1e7, "dispersion": 0}
+    assert not own(SIR, gamma=0.3, **steps).fit(early.data).notes  # each piece is identified
+    assert "only a growth rate" in ep.SIR(infected=10, **steps).fit(early.data).notes[-1]
 
 
 NOT_ARITHMETIC = [
@@ -377,6 +425,7 @@ def test_a_rate_in_a_file_is_never_run(tmp_path):
         (SIR, {"initial": 10}, "initial must be a dict"),
         (SIR, {"cases": "I -> S"}, "cases is 'I -> S'"),
         (SIR, {"seen": 2}, "seen"),
+        (dict(reversed(SIR.items())), {}, "Nobody starts in S.* Put 'S -> I' first"),
         ([], {}, "transitions must map"),
     ],
 )

@@ -9,7 +9,6 @@ from scipy.optimize import minimize
 from scipy.stats import nbinom, poisson
 
 import epinb as ep
-from epinb.data.datasets import outside
 
 pytestmark = pytest.mark.filterwarnings("ignore::epinb.FitWarning")
 IN_BED = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
@@ -54,11 +53,8 @@ def test_the_boarding_school(dispersion):
         assert fit.loglik == pytest.approx(loglik, abs=1e-5)
 
 
-def test_eyam():
-    try:
-        table = pd.read_csv(outside("plague_eyam_1666.csv"))
-    except FileNotFoundError as error:
-        pytest.skip(str(error))
+def test_eyam(outside):
+    table = pd.read_csv(outside("plague_eyam_1666.csv"))
     data = ep.Snapshots(table["time_months"], S=table["S"], I=table["I"])
     estimates, loglik = by_scipy(data, 261, 7, [4, 3])
     for model in both(261, 7):

@@ -66,11 +66,8 @@ class DiffusionPrediction(StepPrediction):
     residual_axis = "steps of infection, then of recovery"
 
     def __init__(self, series: Trajectory, steps: Steps, model: Component) -> None:
-        self.series, self.steps, self.rates = (
-            series,
-            steps,
-            rates_of(model, _middles(series, steps), series.origin),
-        )
+        self.series, self.steps = series, steps
+        self.rates = rates_of(model, _middles(series, steps), series.origin)
         beta, gamma, N, alpha = self.rates
         self.t = series.t[1 : len(steps.h) + 1]
         self.expected = steps.M * (1 + (beta / N * (steps.Y - steps.M / alpha) - gamma) * steps.h)
@@ -240,16 +237,11 @@ class DiffusionLikelihood(Likelihood):
         def rates(t: Floats) -> Floats:
             later = (t >= series.end + change.delay)[:, None]
             factors = [change.transmission(model), 1]
-            return np.array(
-                [
-                    np.where(
-                        later,
-                        factors * step_rates(change.applied(draw), t, series.origin),
-                        step_rates(draw, t, series.origin),
-                    )
-                    for draw in draws
-                ]
+            usual, changed = (
+                np.array([step_rates(one, t, series.origin) for one in models])
+                for models in (draws, map(change.applied, draws))
             )
+            return np.where(later, factors * changed, usual)
 
         N, alpha = np.resize([(draw.N, draw.alpha) for draw in draws], (n, 2)).T
         Y = not_recovered(series, model.N)[-1]

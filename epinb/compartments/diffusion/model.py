@@ -7,7 +7,7 @@ __all__ = ['ItoSIR']
 
 # %% ../../../nbs/api/compartments/diffusion/model.ipynb #0c401dc9
 import math
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -18,15 +18,20 @@ from ...base.parallel import progress
 from ...base.parameters import POSITIVE, Role, component, parameter
 from .fitting import DiffusionLikelihood, coarse_notes, step_rates
 from .paths import check_steps, euler_maruyama
-from ..varying import Rate, check_curves, curves_of, frozen_at
+from epinb.compartments.varying import (
+    Rate,
+    check_curves,
+    curves_of,
+    frozen_at,
+    own_origin,
+    require_calendar,
+)
 from ...data.series import Data
 from ...data.trajectory import Trajectory
 from ...inference.model import Model
 
 # %% ../../../nbs/api/compartments/diffusion/model.ipynb #67d0013a
-def _observed(
-    t: Floats, S: Floats, I: Floats, N: float, alpha: float, notes: list[str]
-) -> Trajectory:
+def _observed(t: Floats, S: Floats, I: Floats, N: float, alpha: float, **more: Any) -> Trajectory:
     """The observer's view of a true path, up to its extinction."""
     rows = slice(None) if I.all() else slice(np.argmin(I > 0) + 1)
     t, Y, M = t[rows], (S + I)[rows], alpha * I[rows]
@@ -35,7 +40,7 @@ def _observed(
             f"alpha={alpha:g} reports more cases than there are people who have not recovered. "
             "Simulate with alpha at most 1."
         )
-    return Trajectory(t, S=Y - M, I=M, R=np.maximum(N - Y, 0), notes=notes)
+    return Trajectory(t, S=Y - M, I=M, R=np.maximum(N - Y, 0), **more)
 
 
 @component(kw_only=True)
@@ -112,7 +117,8 @@ class ItoSIR(Model):
     ) -> Trajectory | list[Trajectory]:
         """An observer's record with a row every `step`, or a list of `paths` such records."""
         self.require_values("simulate")
-        N, alpha = self.value_of("N"), self.value_of("alpha")
+        require_calendar(self, "simulate")
+        N, alpha, origin = self.value_of("N"), self.value_of("alpha"), own_origin(self)
         end, step = number("end", end, above=0), number("step", step, above=0)
         count, first = 1 if paths is None else whole("paths", paths), self.infected or min(1.0, N)
         check_steps(count, end / step, "Use a longer step, an earlier end or fewer paths.")
@@ -123,5 +129,5 @@ class ItoSIR(Model):
         state = np.tile([N - first, first, 0], (count, 1))
         sizes = euler_maruyama(state, rates[None], np.diff(t), np.random.default_rng(rng))
         each = progress(zip(*sizes, strict=True), "paths", count)
-        records = [_observed(t, S, I, N, alpha, notes) for S, I in each]
+        records = [_observed(t, S, I, N, alpha, notes=notes, origin=origin) for S, I in each]
         return records[0] if paths is None else records

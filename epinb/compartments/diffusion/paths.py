@@ -25,7 +25,7 @@ def _advance(
         S, I, R = state[path, 0], state[path, 1], state[path, 2]
         kept[path, 0, 0], kept[path, 0, 1] = S, I
         for k in range(len(h)):
-            luck = (
+            noise = (
                 (rng.standard_normal(), rng.standard_normal())
                 if I > 0 or replayable
                 else (0.0, 0.0)
@@ -33,9 +33,9 @@ def _advance(
             if I > 0:
                 now = rates[path % len(rates), k % rates.shape[1]]
                 b, g = now[0] * S * I * h[k], now[1] * I * h[k]
-                infections = min(max(b + math.sqrt(b) * luck[0], -I), S)
+                infections = min(max(b + math.sqrt(b) * noise[0], -I), S)
                 S, I = S - infections, I + infections
-                recoveries = min(max(g + math.sqrt(g) * luck[1], -R), I)
+                recoveries = min(max(g + math.sqrt(g) * noise[1], -R), I)
                 I, R = I - recoveries, R + recoveries
             if (k + 1) % every == 0:
                 kept[path, (k + 1) // every, 0], kept[path, (k + 1) // every, 1] = S, I

@@ -15,15 +15,15 @@ import numpy as np
 
 from ...base.checks import Floats
 from ...base.parameters import REAL, SHARE, Parameter, Role
-from ..infection import roles
+from ..infection import counted_notes, roles
 from .fitting import JumpPrediction, continue_jumps
 from .history import History
 from ..system import NEGATIVE, UNDEFINED, Fault, system_of
-from ..table import VAST, held
+from ..table import VAST, held, initial_total
 from ..varying import check_pieces, wave_scales
 from ...core.change import Change
 from ...core.forecaster import Paths
-from ...core.likelihood import Likelihood
+from ...core.likelihood import Estimates, Likelihood
 from ...data.trajectory import refuse_row
 
 # %% ../../../nbs/api/compartments/jumps/general.ipynb #bc35db0b
@@ -65,10 +65,7 @@ class GeneralLikelihood(Likelihood):
     @cached_property
     def _least(self) -> float:
         """The smallest N that leaves the first compartment enough people."""
-        taken = (
-            sum(v or 0 for v in h.model.with_role(Role.INITIAL).values()) - h.lowest[0]
-            for h in self.histories
-        )
+        taken = (initial_total(h.model) - h.lowest[0] for h in self.histories)
         return float(max(1.0, *taken))
 
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -115,6 +112,9 @@ class GeneralLikelihood(Likelihood):
                 move = table.transitions[history.kinds[row]]
                 fault = f"the event is {move.name!r}, but its rate {move.rate!r} is 0 just before."
                 refuse_row(t, row + 1, fault + " Correct the row, or the rate.")
+
+    def notes(self, fit: Estimates) -> list[str]:
+        return counted_notes(self.model.table)
 
     def predict(self, model: Any) -> list[JumpPrediction]:
         table, found = self.model.table, []

@@ -140,7 +140,6 @@ class History:
         if self.sums is not None:
             return self.sums.logs(system), self.sums.expected(system)
         own, rates = self.rates(system)
-        logs = _logarithm(own).sum(axis=0) + (
-            0 if rates[:, :, 0].min(initial=0) > -1e-12 else -math.inf
-        )
+        possible = rates[:, :, 0].min(initial=0) > -1e-12
+        logs = _logarithm(own).sum(axis=0) + (0 if possible else -math.inf)
         return logs, np.tensordot(self.nodes[2], rates, 1)

@@ -155,21 +155,19 @@ def jumps(
     """The events from `state` over `span`, or up to one more than `most` of them."""
     program, size = system.program, system.program.size
     wiring, longest = program.wiring[: len(program.counted)], system.longest_step(span[1] - span[0])
-    clock, total, times, kinds = (
-        np.array([span[0], -1.0]),
-        0,
-        [np.empty(0)],
-        [np.empty(0, np.int64)],
-    )
+    clock, total = np.array([span[0], -1.0]), 0  # the time, and no gap drawn yet
+    times, kinds = [np.empty(0)], [np.empty(0, np.int64)]
     for memory, stop in zip(system.memory, [*system.breaks, math.inf], strict=True):
         x, window = memory[:, :1].copy(), (float(min(stop, span[1])), float(longest))
         x[:size, 0] = state
         while clock[0] < window[0] and total <= most:
             room = min(most + 1 - total, max(1024, min(4 * total, 2**20)))
             when, which = np.empty(room), np.empty(room, np.int64)
-            used, *fault = _advance(x, program.live, wiring, size, window, clock, rng, when, which)
-            if fault[0]:
-                Fault(*fault, clock[0]).refuse(system)  # type: ignore[call-arg]
+            used, fault, culprit = _advance(
+                x, program.live, wiring, size, window, clock, rng, when, which
+            )
+            if fault:
+                Fault(fault, culprit, clock[0]).refuse(system)
             times, kinds, total = [*times, when[:used]], [*kinds, which[:used]], total + used
         state = x[:size, 0]
     return Jumps(np.concatenate(times), np.concatenate(kinds), total <= most)

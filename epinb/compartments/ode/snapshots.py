@@ -15,19 +15,20 @@ import numpy as np
 
 from ...base.checks import Floats
 from ...base.errors import DataError
-from ...base.parameters import Parameter, Role
-from epinb.compartments.ode.likelihood import (
-    OdeLikelihood,
-    continue_solution,
+from ...base.parameters import Parameter
+from ..infection import counted_notes
+from .likelihood import OdeLikelihood
+from epinb.compartments.ode.solution import (
+    SolutionLikelihood,
     loose_notes,
+    moving,
     refuse_faults,
+    scored,
     solved,
 )
-from ..table import checked_numbers, held
+from ..table import checked_numbers, held, initial_total
 from ..varying import check_pieces
-from ...core.change import Change
-from ...core.forecaster import Paths
-from ...core.likelihood import Estimates, Likelihood
+from ...core.likelihood import Estimates
 from ...core.observation import quantile_residuals
 from ...core.prediction import StepPrediction
 from ...data.counts import Counts
@@ -89,23 +90,18 @@ def rough_counts(series: Snapshots) -> Counts:
     return Counts(np.ceil(max(options, key=np.sum) + 0.01), period=end / 20, history=0)
 
 # %% ../../../nbs/api/compartments/ode/snapshots.ipynb #026b8ff0
-class SnapshotLikelihood(Likelihood):
+class SnapshotLikelihood(SolutionLikelihood):
     """The likelihood of `Snapshots` around the solution of a model's differential equations."""
 
     model: Any
-
-    @property
-    def remembers(self) -> bool:
-        return True
 
     @cached_property
     def guide(self) -> OdeLikelihood:
         """The likelihood of rough counts, for its guesses and its bounds."""
         rough = max(map(rough_counts, self.data), key=lambda counts: counts.values.sum())
         guide: OdeLikelihood = self.model.bind(rough)
-        first = sum(value or 0 for value in self.model.with_role(Role.INITIAL).values())
         largest = max(np.nan_to_num(x).max() for s in self.data for x in s.sizes.values())
-        guide.least_population = max(float(largest) / 2, first, 1.0)
+        guide.least_population = max(float(largest) / 2, initial_total(self.model), 1.0)
         guide.origin = self.data[0].origin
         return guide
 
@@ -113,21 +109,17 @@ class SnapshotLikelihood(Likelihood):
         return parameter.name != "seen"
 
     def __call__(self, model: Any, names: Sequence[str] = ()) -> tuple[float, Floats]:
-        (model, factors), noise = self.guide.within_reach(model, names), NegativeBinomial.of(model)
-        moving = [name for name in names if name != "dispersion"]
-        is_moving = np.array([name != "dispersion" for name in names], dtype=bool)
+        model, factors = self.guide.within_reach(model, names)
         total, gradient = 0.0, np.zeros(len(names))
         for series in self.data:
-            sizes = solved(model, series.t, moving, series.origin, self.guide.stiff).sizes
+            sizes = solved(model, series.t, moving(names), series.origin, self.guide.stiff).sizes
             if not np.isfinite(sizes).all():
                 return -math.inf, np.full(len(names), np.nan)
             seen, expected = map(np.concatenate, zip(*_seen(model, series, sizes), strict=True))
             if (seen * (expected[:, 0] <= 1e-90))[_at_start(series)].any():
                 return -math.inf, np.full(len(names), np.nan)
-            score = noise.score(expected[:, 0], seen)
-            total += float(score.terms.sum())
-            gradient[is_moving] += score.by_expected @ expected[:, 1:]
-            gradient[~is_moving] += score.by_dispersion.sum()
+            value, slopes = scored(model, expected, seen, names)
+            total, gradient = total + value, gradient + slopes
         return total, gradient * factors
 
     def check(self) -> None:
@@ -181,27 +173,11 @@ class SnapshotLikelihood(Likelihood):
         return self.guide.scales()
 
     def notes(self, fit: Estimates) -> list[str]:
-        return loose_notes(fit)
+        return counted_notes(self.model.table) + loose_notes(fit)
 
     def predict(self, model: Any) -> list[SnapshotPrediction]:
         checked_numbers(model, model.table, "Predicting")
         return [SnapshotPrediction(series, model) for series in self.data]
-
-    def paths(
-        self, draws: Sequence[Any], horizon: int, period: float, n: int, rng: np.random.Generator
-    ) -> Paths:
-        return continue_solution(draws, self.data[0], horizon, period, n, rng, None)
-
-    def changed_paths(
-        self,
-        draws: Sequence[Any],
-        horizon: int,
-        period: float,
-        n: int,
-        rng: np.random.Generator,
-        change: Change,
-    ) -> Paths:
-        return continue_solution(draws, self.data[0], horizon, period, n, rng, change)
 
 
 def _at_start(series: Snapshots) -> Any:

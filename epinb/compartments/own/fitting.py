@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 
 from ...base.parameters import REAL, SHARE, Parameter, Role
-from ..infection import roles
-from ..ode.likelihood import OdeLikelihood, local_total, loose_notes
-from ..ode.outbreak import exponential_fit
+from ..infection import counted_notes, roles
+from ..ode.likelihood import OdeLikelihood, local_total
+from ..ode.outbreak import only_growth
+from ..ode.solution import loose_notes
 from ..ode.starts import Sketch, attack_rate, reproduction_numbers
 from ..rates import evaluate
 from ..system import system_of
-from ..table import held
-from ..threshold import offspring, untouched
-from ..varying import steady
+from ..table import held, initial_total
+from ..threshold import disease_free, offspring
+from ..varying import estimated_rates, steady
 from ...core.likelihood import Estimates
-from ...observation.noise import NegativeBinomial
 
 # %% ../../../nbs/api/compartments/own/fitting.ipynb #e4e1101e
 class OwnLikelihood(OdeLikelihood):
@@ -56,8 +56,7 @@ class OwnLikelihood(OdeLikelihood):
         first = f"{table.compartments[0]}_0"
         known = self.given.get(first) or self.given.get("N")
         seen = self.given.get("seen", min(reach / known, 0.9) if known else 0.5) or 1.0
-        spent = sum(value or 0 for value in self.model.with_role(Role.INITIAL).values())
-        N = known or reach / seen + spent
+        N = known or reach / seen + initial_total(self.model)
         cases = min(sketch.first / seen / (abs(sketch.growth) + pace), N / 10)
         sizes = {
             f"{name}_0": cases if ill else N / 10
@@ -84,7 +83,7 @@ class OwnLikelihood(OdeLikelihood):
                 start[name] *= (wanted / rate) ** power if 0 < rate < math.inf else 1
         if levers := [p.name for p in self._free if p.role is Role.TRANSMISSION]:
             system = system_of(self._steady.with_values(start))
-            found = offspring(system, untouched(system), growth=max(sketch.growth, -pace / 2))
+            found = offspring(system, disease_free(system), growth=max(sketch.growth, -pace / 2))
             moved = [name for name in levers if name in pacers] or levers[:1]
             start |= {name: start[name] / found for name in moved if 0 < found < math.inf}
         return start
@@ -132,19 +131,13 @@ class OwnLikelihood(OdeLikelihood):
 
     @cached_property
     def least_population(self) -> float:
-        first = sum(value or 0 for value in self.model.with_role(Role.INITIAL).values())
         cases = max(float(local_total(counts)[-1]) for counts in self.data) * self._once
         starts_others = self.table.compartments[0] in self.model._form.started
-        return max(1.0, first + cases * (not starts_others))
+        return max(1.0, initial_total(self.model) + cases * (not starts_others))
 
     def notes(self, fit: Estimates) -> list[str]:
-        rates = [p.name for p in fit.model.parameters() if p.varies and p.name in fit.estimated]
-        if len(rates) > 1:
-            loglik, growth = exponential_fit(self.data, NegativeBinomial.of(fit.model))
-            if 2 * (fit.loglik - loglik) < 9.21:
-                return [
-                    "An exponential curve fits these counts as well, so they identify only a "
-                    f"growth rate, {growth:.3g} per unit of time, and not {', '.join(rates)} "
-                    "separately. Hold all but one of them at values known from elsewhere."
-                ]
-        return loose_notes(fit) + super().notes(fit)
+        found, rates = counted_notes(self.table), estimated_rates(fit.model, fit.estimated)
+        if len(rates) > 1 and (opening := only_growth(fit, self.data)):
+            remedy = "Hold all but one of them at values known from elsewhere."
+            return [*found, f"{opening}, and not {', '.join(rates)} separately. {remedy}"]
+        return found + loose_notes(fit) + super().notes(fit)

@@ -97,7 +97,7 @@ class Compartments(CompartmentModel):
     seen : float or None
         The share of those cases that is reported.
     dispersion : float, optional
-        The variance of `Counts` or `Snapshots` beyond Poisson's, which is 0.
+        For `Counts` and `Snapshots`: a number with mean m has the variance m + dispersion·m².
     **parameters : float, Piecewise, Seasonal or None
         Values for the names in the rates.
 

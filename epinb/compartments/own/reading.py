@@ -20,19 +20,7 @@ from ..table import Table, Transition
 
 # %% ../../../nbs/api/compartments/own/reading.ipynb #dd447229
 _ARROW = re.compile(rf"\s*({NAME.pattern})?\s*(?:->|→)\s*({NAME.pattern})?\s*")
-_TAKEN = {
-    "t",
-    "pi",
-    "N",
-    "date",
-    "origin",
-    "notes",
-    "self",
-    "cases",
-    "seen",
-    "dispersion",
-    *FUNCTIONS,
-}
+_TAKEN = {"t", "pi", "N", "date", "origin", "notes", "self", "cases", "seen", "dispersion"}
 
 
 def ends(arrow: Any) -> tuple[str, str | None, str | None]:
@@ -43,7 +31,7 @@ def ends(arrow: Any) -> tuple[str, str | None, str | None]:
             f"The transition {arrow!r} needs one arrow between two different compartments, as in "
             "'S -> I'. Write a birth as '-> S', and a death as 'I ->'."
         )
-    for name in _TAKEN.intersection(found.groups()):
+    for name in {*_TAKEN, *FUNCTIONS}.intersection(found.groups()):
         raise ValueError(f"In {arrow!r}, {name} has another meaning. Rename that compartment.")
     return f"{found[1] or ''} -> {found[2] or ''}".strip(), found[1], found[2]
 
@@ -159,6 +147,18 @@ def _people(name: str, domain: Domain, meaning: str, role: Role, slider: Any) ->
     return Parameter(name, None, domain, meaning, 0, "people", False, slider, False, role)
 
 
+def _check_order(table: Table, started: tuple[str, ...]) -> None:
+    """Refuse a table that begins with the infected, if that leaves nobody to infect."""
+    infections, infected, _ = roles(table)
+    moves = [m for m, on in zip(table.transitions, infections, strict=True) if on and m.source]
+    if infected[0] and moves and not any(move.source in started for move in moves):
+        raise ValueError(
+            f"Nobody starts in {moves[0].source}, as the rest of N goes to the first compartment "
+            f"named, which is {table.compartments[0]}. Put {moves[0].name!r} first, or give "
+            f"{moves[0].source} a size in initial."
+        )
+
+
 @lru_cache(maxsize=64)
 def form_of(
     transitions: tuple[tuple[str, str], ...],
@@ -185,6 +185,7 @@ def form_of(
     else:
         defined["N"] = reduce(lambda tree, p: ("+", tree, p.name), sizes[1:], sizes[0].name)  # type: ignore[arg-type, return-value]
     table = Table(names, moves, partial(_start, names, started), defined)
+    _check_order(table, started)
     own = [name for name in table.parameters if name not in [p.name for p in sizes]]
     rates, pacers = _declared(table, own)
     return Form(table, rates, sizes, pacers, started)

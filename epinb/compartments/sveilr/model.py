@@ -17,7 +17,7 @@ from ..ode.snapshots import SnapshotLikelihood
 from ..ode.starts import Sketch, attack_rate
 from .seasons import Seasons, fit_seasons
 from ..table import Table, Transition, checked_numbers
-from ..varying import Rate, frozen_at, own_origin
+from ..varying import Rate, frozen_at, own_origin, require_calendar
 from ...core.likelihood import Estimates
 from ...data.counts import Counts
 from ...data.series import Data
@@ -175,7 +175,7 @@ class SVEILR(CompartmentModel):
     birth : float or None
         The rate of births, and of deaths.
     dispersion : float, optional
-        For `Counts` only: a count with mean m has the variance m + dispersion·m².
+        For `Counts` and `Snapshots`: a number with mean m has the variance m + dispersion·m².
 
     Returns
     -------
@@ -260,6 +260,7 @@ class SVEILR(CompartmentModel):
         Rates that change are taken as they stand at `t`, a time or a date.
         """
         self.require_values("reproduction_number")
+        require_calendar(self, "reproduction_number")
         now = frozen_at(self, to_time(t, own_origin(self), "t"))
         values = checked_numbers(now, TABLE, "reproduction_number")
         return _offspring(values, _open_at_rest(values))
@@ -270,13 +271,8 @@ class SVEILR(CompartmentModel):
         The result forecasts from a mean of the seasons' parameters, in which each season weighs
         `smoothing` times as much as the next.
         """
-        return fit_seasons(
-            self,
-            counts,
-            smoothing,
-            month,
-            _confounded([k for k, v in self.flat_values().items() if v is None]),
-        )
+        free = [name for name, value in self.flat_values().items() if value is None]
+        return fit_seasons(self, counts, smoothing, month, _confounded(free))
 
     def derived(self, data: Data) -> dict[str, float]:
         values = checked_numbers(frozen_at(self, 0), TABLE, "The summary")

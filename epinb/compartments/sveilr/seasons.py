@@ -22,7 +22,8 @@ from ...base.parallel import progress
 from ...base.parameters import Role
 from ...base.plotting import BLUE, axes
 from ..model import CompartmentModel
-from ..ode.likelihood import imported, new_cases
+from ..ode.likelihood import imported
+from ..ode.solution import new_cases
 from ..ode.solver import integrate
 from ..system import check_change, system_of
 from ..table import held
