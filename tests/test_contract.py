@@ -174,6 +174,11 @@ def forecast(fit, rng):
     return ep.forecast(fit, 3, period=1, paths=20, rng=rng)
 
 
+@cache
+def projected(name):
+    return forecast(fitted(name), rng=1)
+
+
 def test_the_suite_covers_every_model_on_every_kind_of_data():
     covered = {(type(truth(name)).__name__, case.data) for name, case in CASES.items()}
     models = {name: getattr(ep, name) for name in kinds(Model) - {"Offspring"}}  # has no time
@@ -326,11 +331,10 @@ def _no_global_randomness():
 
 
 def assert_seeded(draw):
-    first = draw(7)
-    for rng in (7, np.random.default_rng(7), np.random.SeedSequence(7)):
-        assert first.equals(draw(rng))
-    shared = np.random.default_rng(7)
-    assert not draw(shared).equals(draw(shared))
+    first, shared = draw(7), np.random.default_rng(7)
+    assert first.equals(draw(np.random.SeedSequence(7)))
+    assert first.equals(draw(shared))
+    assert not first.equals(draw(shared))
 
 
 @every_simulator
@@ -473,7 +477,7 @@ def test_a_fit_can_be_diagnosed(name):
 
 @every_case
 def test_a_fit_can_be_projected(name):
-    future = forecast(fitted(name), rng=1)
+    future = projected(name)
     assert future.paths.shape == (20, 3)
     assert (future.paths >= 0).all()
     assert future.paths.any()
@@ -492,9 +496,10 @@ def test_a_scenario_replays_the_forecast_until_it_begins(name):
 
     change = {"mu" if "Poisson" in name else "transmission": 0.3}
     cut = ahead(change=change, change_from=data(name).window[1] + 1)
-    assert_array_equal(cut.baseline.paths, ahead().paths)
-    assert_array_equal(cut.paths[:, 0], ahead().paths[:, 0])
-    assert_array_equal(ahead(change={"transmission": 1}).paths, ahead().paths)
+    usual = ahead().paths
+    assert_array_equal(cut.baseline.paths, usual)
+    assert_array_equal(cut.paths[:, 0], usual[:, 0])
+    assert_array_equal(ahead(change={"transmission": 1}).paths, usual)
     assert cut.averted()["mean"]["averted"] > 0
     assert cut.averted(0.8)["lower"]["averted"] >= 0
 
@@ -512,7 +517,7 @@ def test_a_fit_survives_saving_and_pickling(name, tmp_path):
         assert (back.model, back.data, back.loglik) == (fit.model, fit.data, fit.loglik)
         assert (back.notes, back.converged, back.bic) == (fit.notes, fit.converged, fit.bic)
         assert_array_equal(back.cov, fit.cov)
-        assert_array_equal(forecast(back, rng=1).paths, forecast(fit, rng=1).paths)
+        assert_array_equal(forecast(back, rng=1).paths, projected(name).paths)
 
 
 @pytest.mark.parametrize("name", ["HawkesN", "HawkesN on counts", "SIR", "SEIR", "SIR on counts"])
@@ -548,7 +553,7 @@ RESULTS = {
     "diagnostics of counts": lambda: ep.diagnose(fitted("Hawkes on counts"), rng=1),
     "super-thinning": lambda: ep.diagnose(hawkes(), rng=1).superthin(rng=1),
     "declustering": lambda: ep.decluster(hawkes()),
-    "forecast": lambda: forecast(fitted("Hawkes on counts"), rng=1),
+    "forecast": lambda: projected("Hawkes on counts"),
     "scenario": lambda: ep.forecast(hawkes(), 3, paths=20, rng=1, change={"transmission": 0.5}),
     "backtest": lambda: ep.backtest({"flat": ep.Poisson()}, counts(), first=20, rng=1),
     "rolling R": lambda: ep.rolling_r(counts(), ep.Gamma(mean=3, sd=1.5)),
