@@ -17,6 +17,7 @@ from nbdev import processors
 
 NBS = Path(__file__).parent
 FOLDERS = re.compile(r"\]\((api/\w+/index\.ipynb)\)")  # as the guide lists them
+WARNING = re.compile(r"(?m)^<ipython-input-[\w-]+>:\d+: (\w+Warning: .*)\n(?:  .*\n?)?")
 
 
 def pages():
@@ -81,6 +82,13 @@ def show_source(cell):
         cell.source = f"#| code-fold: show\n#| code-summary: Source\n{cell.source}"
 
 
+def plain_warnings(cell):
+    """Show a warning as its class and message, without the line of the cell that raised it."""
+    for output in cell.get("outputs", []):
+        if output.get("name") == "stderr":
+            output["text"] = WARNING.sub(r"\1\n", "".join(output["text"]))
+
+
 class Book(processors.FilterDefaults):
     """nbdev's processors, without those that run cells or hide the source."""
 
@@ -91,6 +99,7 @@ class Book(processors.FilterDefaults):
             processors.strip_ansi,
             processors.hide_,
             show_source,
+            plain_warnings,
         ]
 
 

@@ -83,8 +83,9 @@ def round_up(value: float) -> float:
     """The first round number at or above `value`, and 0 for anything not above 0."""
     if not value > 1e-200:
         return 0.0
-    unit = 10.0 ** math.floor(math.log10(value := min(value, 1e200)))
-    return next(k * unit for k in (1, 1.5, 2, 3, 4, 6, 8, 10) if k * unit >= value * (1 - 1e-12))
+    power = math.floor(math.log10(value := min(value, 1e200)))
+    steps = (float(f"{k}e{power}") for k in (1, 1.5, 2, 3, 4, 6, 8, 10))
+    return next(step for step in steps if step >= value * (1 - 1e-12))
 
 
 def _extent(values: Sequence[ArrayLike]) -> tuple[float, float]:

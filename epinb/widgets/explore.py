@@ -44,15 +44,16 @@ def explore(thing: Any = None) -> Any:
 
     Parameters
     ----------
-    thing : model, Fit, series, Reports or str, optional
+    thing : model, Fit, Analysis, series, Reports or str, optional
         What to explore, or the name of a lesson: "conventions", "twins", "final_size", "em" or
-        "undercounting". With nothing, the workbench, which goes from a file to a report.
+        "undercounting". An `Analysis` opens at its `best` fit. With nothing, the workbench, which
+        goes from a file to a report.
 
     Returns
     -------
     ipywidgets.Widget
-        What is on show is its `.model` for a model, its `.nowcast` for `Reports`, and otherwise
-        its `.fit`.
+        What is on show is its `.fit` for a fit or a series, its `.model` for a model or a fit of
+        `Offspring`, its `.nowcast` for `Reports`, and its `.analysis` for the workbench.
 
     Examples
     --------

@@ -152,7 +152,7 @@ class FitExplorer(Frame):
             value = fit.model.value_of(self._curve.index.name)
             panels.append(profile_panel(self._curve, tuning.last.fit.loglik, value))
         found = [*course.findings, *findings(tuning, self._checks), *coming.findings]
-        return View(panels, found, [*fit.notes, *coming.notes])
+        return View(panels, found, list(dict.fromkeys([*fit.notes, *coming.notes])))
 
     def _redraw(self) -> None:
         self._draw(self._view)

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..base import limits
 from ..base.checks import Floats
 from ..base.plotting import BLUE, COLORS, GREY, ORANGE, RED
 from ..compartments.ode.solution import solved
@@ -157,10 +156,10 @@ _MOST_CASES = 200_000  # simulated one by one, over all paths
 
 
 class Outlook(NamedTuple):
-    """New cases by path and period, and whether any path reached a limit."""
+    """New cases by path and period, and the forecast's doubts."""
 
     paths: Floats
-    capped: bool
+    notes: tuple[str, ...] = ()
 
 
 def outlook(fit: Fit, series: Any, furthest: int) -> Outlook:
@@ -178,15 +177,15 @@ def outlook(fit: Fit, series: Any, furthest: int) -> Outlook:
                 break
             reach, paths = horizon, int(min(_MOST_CASES / (cases + 1), 300))
     if not reach:
-        return Outlook(np.zeros((0, 0)), False)
+        return Outlook(np.zeros((0, 0)))
     result = ahead(reach, paths)
-    return Outlook(result.paths, bool(result.capped))
+    return Outlook(result.paths, result.notes)
 
 # %% ../../nbs/api/widgets/fit_views.ipynb #6ba0d05e
 def forecast_view(ahead: Outlook, series: Any, horizon: int) -> View:
     """A forecast that was asked to reach `horizon`, after the latest data."""
     paths, period, end = ahead.paths, series.natural_period, series.window[1]
-    count, marks, findings, notes = paths.shape[1], [], [], []
+    count, marks, findings, notes = paths.shape[1], [], [], list(ahead.notes)
     if isinstance(series, Counts | Events):
         edges, values = _binned(series)
         shown = max(12, 2 * horizon)
@@ -199,14 +198,12 @@ def forecast_view(ahead: Outlook, series: Any, horizon: int) -> View:
             Mark("band", x, y[2:4], BLUE, "50%", 0.3),
             Mark("band", x, y[:2], BLUE, "95%", 0.15),
         ]
-        low, middle, high = np.quantile(total := paths.sum(axis=1), [0.025, 0.5, 0.975])
+        low, middle, high = np.quantile(paths.sum(axis=1), [0.025, 0.5, 0.975])
         word = series.word_for(period)
         findings.append(
             f"Forecast for the next {f'{count} {word}s' if count > 1 else word}: {middle:,.0f} new "
             f"cases (95% interval {low:,.0f} to {high:,.0f})."
         )
-        if ahead.capped and total.max() >= limits.MAX_FORECAST_EVENTS:
-            notes.append("Some paths reached the limit on cases, so the upper bounds are too low.")
     if count < horizon:
         notes.append(
             f"The forecast stops after {count} of {horizon} periods, as it has too many cases to "

@@ -48,7 +48,7 @@ class ModelExplorer(Frame):
     def _lay_out(self, model: Any, above: Sequence[Any], below: Sequence[Any]) -> None:
         self._controls = Controls(lambda control: self._on(control, self._redraw))
         self._kernel = row(w.Dropdown, "kernel", "The law of the lags", options=list(kernels()))
-        self._end = Control("end")
+        self._simulation, self._end = label("heading", "Simulation"), Control("end")
         place_end(self._end, 100)
         self._runs = dial("runs", 20, 1, 200, "the number of outbreaks")
         self._again = button("New draw", "Simulate with other random numbers", main=True)
@@ -58,7 +58,7 @@ class ModelExplorer(Frame):
             label("heading", "Parameters"),
             *[self._kernel] * (model.part(Kernel) is not None),
             self._controls,
-            label("heading", "Simulation"),
+            self._simulation,
             self._end,
             self._runs,
             w.HBox([self._again, self._back]),

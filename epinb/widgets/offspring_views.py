@@ -48,5 +48,5 @@ class OffspringExplorer(ModelExplorer):
         thing = Offspring().fit(thing) if isinstance(thing, Tracing) else thing
         model = thing.model if isinstance(thing, Fit) else thing
         super().__init__(model.replace(k=100) if (model.k or 0) > 100 else model)
-        for unused in self._end, self._runs, self._again:
+        for unused in self._simulation, self._end, self._runs, self._again:
             unused.layout.display = "none"

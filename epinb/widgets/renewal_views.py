@@ -64,9 +64,16 @@ def transmission_view(fit: Fit, counts: Counts, exact: bool) -> View:
     title = "R" if steady else f"Growth per {'day' if counts.in_days else 'time unit'}"
     top = round_up(1.1 * max(np.quantile(np.maximum(high, -low), 0.8), high[-1], -low[-1], steady))
     panel = Panel(title, "time", name, marks, counts.origin, ylim=(top * (steady - 1), top))
+    p = table["p_growing"].iloc[-1]
+    chance = "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
     found = (
         f"{title} at the end: {middle[-1]:.3g} (95% interval {low[-1]:.3g} to {high[-1]:.3g}). "
-        f"The chance that cases are growing is {table['p_growing'].iloc[-1]:.0%}."
+        f"The chance that cases are growing is {chance}."
     )
+    if (middle[-1] - steady) * (p - 0.5) < 0:
+        found += (
+            " R looks back over a serial interval, and growth is the slope at the end. Here they "
+            "point opposite ways, so the trend is unclear."
+        )
     wanting = "R needs a serial interval. Hold one in Hawkes, and it comes along to Renewal."
     return View([panel], [found] * exact + [wanting] * (not steady))

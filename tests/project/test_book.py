@@ -79,6 +79,11 @@ def test_saved_notebooks_hold_no_error_and_no_machine_path():
     assert by_file(faults, NOTEBOOKS) == {}
 
 
+def test_every_notebook_shows_a_result():
+    bare = {p.relative_to(NBS).as_posix() for p in NOTEBOOKS if not outputs(p)}
+    assert {name for name in bare if not name.endswith("/index.ipynb")} == {"app.ipynb"}
+
+
 def test_the_checks_find_planted_faults(tmp_path):
     page = tmp_path / "page.ipynb"
     prose = "# Title\n\nNo summary. [a](gone.ipynb) [b](#nowhere) [c](https://x.org) `[d](code)`"
@@ -128,3 +133,10 @@ def test_the_site_shows_exported_code_and_leaves_out_hidden_cells(tmp_path):
     assert "class Gamma" in staged
     assert "default_exp" not in staged
     assert "ep.explore" not in staged
+
+
+def test_the_site_shows_a_warning_without_the_line_that_raised_it(tmp_path):
+    site.stage(["tutorials/reading_files.ipynb"], tmp_path)
+    staged = outputs(tmp_path / "tutorials/reading_files.ipynb")
+    lines = "".join("".join(o["text"]) for o in staged if o.get("name") == "stderr").splitlines()
+    assert {line.partition(":")[0] for line in lines} == {"DataWarning"}

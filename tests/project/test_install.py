@@ -15,7 +15,6 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 SOURCES = ["LICENSE", "MANIFEST.in", "README.md", "pyproject.toml", "settings.ini", "setup.py"]
-TEMPLATES = sorted(os.listdir(ROOT / "epinb/widgets/templates"))
 
 
 def run(*command, cwd):
@@ -25,40 +24,30 @@ def run(*command, cwd):
     return done.stdout
 
 
-def test_analyze_runs_from_a_wheel_and_from_a_git_url(tmp_path):
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def test_analyze_runs_from_a_wheel_and_a_git_url_gives_the_same_files(tmp_path):
     source, scripts = tmp_path / "source", tmp_path / "venv" / "bin"
     shutil.copytree(ROOT / "epinb", source / "epinb", ignore=shutil.ignore_patterns("__pycache__"))
     for name in SOURCES:
         shutil.copy(ROOT / name, source)
-    run("git", "init", "-q", cwd=source)
-    run("git", "add", ".", cwd=source)
-    run(
-        "git",
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@example.org",
-        "commit",
-        "-qm",
-        "Copy",
-        cwd=source,
-    )
-    run(
-        sys.executable, "-m", "build", "--outdir", tmp_path, cwd=source
-    )  # the wheel, by way of the sdist
+    git = "git", "-c", "user.name=test", "-c", "user.email=test@example.org"
+    for step in ["init", "-q"], ["add", "."], ["commit", "-qm", "Copy"]:
+        run(*git, *step, cwd=source)
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=source)  # by way of the sdist
     run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)
-    pip = [sys.executable, "-m", "pip", "--python", scripts / "python"]
+    install = sys.executable, "-m", "pip", "--python", scripts / "python", "install", "--no-compile"
+    run(*install, next(tmp_path.glob("*.whl")), cwd=tmp_path)
+    run(*install, "--no-deps", "--target", "from_git", f"git+{source.as_uri()}", cwd=tmp_path)
 
-    for k, origin in enumerate([next(tmp_path.glob("*.whl")), f"git+{source.as_uri()}"]):
-        run(*pip, "install", "--no-compile", origin, cwd=tmp_path)
-        where = run(scripts / "python", "-c", "import epinb; print(epinb.__file__)", cwd=tmp_path)
-        assert "site-packages" in where
-        run(scripts / "epinb", "analyze", "--out", f"out{k}", cwd=tmp_path)
-        assert "data:image/png" in (tmp_path / f"out{k}" / "report.html").read_text("utf-8")
-        assert len(pd.read_csv(tmp_path / f"out{k}" / "forecast.csv")) == 4
-        (templates,) = (tmp_path / "venv").glob("lib/*/site-packages/epinb/widgets/templates")
-        assert sorted(os.listdir(templates)) == TEMPLATES
-        run(*pip, "uninstall", "--yes", "epinb", cwd=tmp_path)
+    (installed,) = tmp_path.glob("venv/lib/*/site-packages/epinb")
+    assert contents(installed) == contents(tmp_path / "from_git/epinb")
+    assert contents(installed).keys() == contents(source / "epinb").keys()
+    run(scripts / "epinb", "analyze", "--out", "out", cwd=tmp_path)
+    assert "data:image/png" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert len(pd.read_csv(tmp_path / "out/forecast.csv")) == 4
 
 
 def test_whatever_is_imported_is_declared():

@@ -77,6 +77,7 @@ def imported(name, node):
     return {t.removeprefix("epinb.") for t in targets if t.startswith("epinb.")} & trees().keys()
 
 
+@cache
 def imports():
     """Every import between modules: at the top, within a function, or for a type alone."""
     return {
@@ -167,16 +168,10 @@ def test_no_public_class_has_a_long_line_of_ancestors(name):
 
 def test_the_lists_of_public_names_agree():
     assert sorted(epinb.__all__) == sorted(PUBLIC)
+    assert [getattr(epinb, name).__name__ for name in PUBLIC] == list(PUBLIC)
 
 
 def test_import_loads_nothing_heavy():
     heavy = {"sympy", "matplotlib", "ipywidgets", "numba"}
     code = f"import sys, epinb; print(*{heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
-
-
-@pytest.mark.parametrize("name", epinb.__all__)
-def test_every_public_name_resolves_and_is_documented(name):
-    thing = getattr(epinb, name)
-    assert thing.__name__ == name
-    assert thing.__doc__

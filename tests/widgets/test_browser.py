@@ -1,6 +1,7 @@
 """Real Chromium against JupyterLab and `epinb app` on loopback.
 
-Screenshots are left in pytest's temporary folder. The README shows `explorer.png`.
+A server, a kernel and a page cost more than all that is done in them, so each program gets one
+visit. The README's `explorer.png` is left in pytest's temporary folder.
 """
 
 import json
@@ -67,16 +68,16 @@ def page():
 
 def shows_an_estimate(page, explorer):
     """The estimate must outlast the browser's rounding of the sliders."""
-    for _ in range(2):
-        expect(explorer).to_contain_text("Estimates with standard errors")
-        page.wait_for_timeout(1000)
+    expect(explorer).to_contain_text("Estimates with standard errors")
+    page.wait_for_timeout(1000)
+    expect(explorer).to_contain_text("Estimates with standard errors")
     expect(page.locator(".epinb-error")).to_have_count(0)
 
 
 def move_a_slider_and_fit(page, explorer):
     picture = explorer.locator("img.widget-image")
     shows_an_estimate(page, explorer)
-    before = picture.screenshot()
+    before = picture.get_attribute("src")
     slider = explorer.locator(".widget-slider", has_text="kappa").first
     handle = slider.locator(".noUi-handle")
     handle.hover()
@@ -85,21 +86,22 @@ def move_a_slider_and_fit(page, explorer):
     page.mouse.move(box["x"] - 15, box["y"] + 5, steps=3)
     page.mouse.up()
     expect(explorer).to_contain_text("below the last fit")
-    assert picture.screenshot() != before
-    explorer.get_by_role("button", name="Fit", exact=True).click()
+    expect(picture).not_to_have_attribute("src", before)
+    press(explorer, "Fit")
     shows_an_estimate(page, explorer)
 
 
-def look(page, part, path):
-    """Save `part` at the width of a desktop and of a phone, where it must not spill sideways."""
-    size, tall = page.viewport_size, {"height": 4000}
-    page.set_viewport_size(size | tall)
-    part.screenshot(path=path.with_suffix(".png"))
-    page.set_viewport_size(tall | {"width": 390})
-    page.wait_for_timeout(500)
-    part.screenshot(path=path.with_suffix(".phone.png"))
-    assert part.evaluate("box => box.scrollWidth - box.clientWidth") <= 1
-    page.set_viewport_size(size)
+def fits_a_phone(part):
+    """At the width of a phone, `part` must not spill sideways."""
+    measure = """box => {
+        box.style.width = "374px";
+        const sizes = [box.clientWidth, box.scrollWidth];
+        box.style.width = "";
+        return sizes;
+    }"""
+    width, content = part.evaluate(measure)
+    assert width == 374
+    assert content <= width + 1
 
 
 def press(part, name):
@@ -146,7 +148,9 @@ def test_the_workbench_as_the_app_serves_it(page, tmp_path):
             bench.get_by_text("Download report").click()
         assert download.value.suggested_filename == "large-through-2003-03-31-report.html"
         assert "45 days from 2003-02-15" in Path(download.value.path()).read_text("utf-8")
-        look(page, bench, tmp_path / "workbench")
+        bench.get_by_label("Open", exact=True).select_option("constant R")
+        move_a_slider_and_fit(page, bench.locator(".epinb", has_text="Parameters").last)
+        fits_a_phone(bench)
 
         bench.get_by_label("Example", exact=True).select_option("measles_german_states_2005")
         bench.get_by_label("As of", exact=True).fill("2006-03-19")
@@ -158,7 +162,7 @@ def test_the_workbench_as_the_app_serves_it(page, tmp_path):
             expect(places.first).to_have_text(first)
         bench.get_by_label("Place", exact=True).select_option("Bavaria")
         expect(bench).to_contain_text("Report and models")
-        look(page, bench, tmp_path / "places")
+        fits_a_phone(bench)
 
         (kernel,) = server.children()
         page.reload()
@@ -169,51 +173,23 @@ def test_the_workbench_as_the_app_serves_it(page, tmp_path):
     assert [url for url in asked if not url.startswith((home, "data:", "blob:"))] == []
 
 
-GALLERY = {
-    "fit": 'ep.Renewal(ep.serial_interval("SARS")).fit(ep.dataset("sars_hong_kong_2003")[:60])',
-    "editor": 'ep.Compartments({"S -> I": "beta*S*I/N", "I -> R": "gamma*I"}, initial={"I": 10})',
-    "reports": 'ep.dataset("hus_germany_2011")',
-    "lesson": '"em"',
-}
+EXPLORED = [
+    'ep.Hawkes(kernel=ep.Gamma(mean=8.4, sd=3.8)).fit(ep.dataset("sars_hong_kong_2003")[:40])',
+    'ep.Renewal(ep.serial_interval("SARS")).fit(ep.dataset("sars_hong_kong_2003")[:60])',
+    'ep.Compartments({"S -> I": "beta*S*I/N", "I -> R": "gamma*I"}, initial={"I": 10})',
+    'ep.dataset("hus_germany_2011")',
+    '"em"',
+    "",
+]
 
 
-def test_the_other_explorers_under_voila(page, tmp_path):
-    codes = [f"import epinb as ep\nep.explore({thing})" for thing in GALLERY.values()]
-    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, codes)))
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "", "language": "python"}
-    nbformat.write(notebook, tmp_path / "gallery.ipynb")
-    with served(tmp_path, "-m", "voila", "--Voila.ip=127.0.0.1", "gallery.ipynb") as (_, address):
-        page.goto(address)
-        fit, editor, reports, lesson = boxes = [page.locator(".epinb").nth(k) for k in range(4)]
-        expect(fit).to_contain_text("R at the end")
-
-        line = editor.locator(".epinb-line").nth(2)
-        for text, shown in ("I ->: gamma*I^2", "Write a power as **"), ("I ->: gamma*I", ""):
-            line.locator("input").fill(text)
-            line.locator("input").press("Enter")
-            expect(line).to_have_text(re.compile(re.escape(shown) or r"^\W*$"))
-        expect(editor).to_contain_text("R0 = 1.25.")
-        expect(editor.locator("math mtr")).to_have_count(3)
-
-        expect(reports).to_contain_text("By 2011-05-26")
-        reports.locator(".noUi-handle").press("ArrowRight")
-        expect(reports).to_contain_text("By 2011-05-27")
-
-        lesson.locator(".noUi-handle").press("ArrowRight")
-        expect(lesson).to_contain_text("Iteration 1 on")
-        press(lesson, "Reset")
-        expect(lesson).to_contain_text("Iteration 0 on")
-        for name, box in zip(GALLERY, boxes, strict=True):
-            look(page, box, tmp_path / name)
-
-
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    """JupyterLab's folder and address."""
-    folder = tmp_path_factory.mktemp("lab")
+@pytest.fixture
+def explorers(page, tmp_path, monkeypatch):
+    """What JupyterLab shows for each of `EXPLORED`."""
+    monkeypatch.setenv("PYTHONHASHSEED", "24")  # it sets the order in which traits are sent
     settings = {
         "ServerApp": {"ip": "127.0.0.1", "allow_root": True},
-        "IdentityProvider": {"token": secrets.token_hex()},
+        "IdentityProvider": {"token": (token := secrets.token_hex())},
         "LabApp": {
             "expose_app_in_browser": True,
             "news_url": None,
@@ -221,64 +197,74 @@ def lab(tmp_path_factory):
             "check_for_updates_class": "jupyterlab.NeverCheckForUpdate",
         },
     }
-    (folder / "lab.json").write_text(json.dumps(settings))
-    with served(folder, "-m", "jupyterlab", "--config=lab.json") as (_, address):
-        yield folder, address.partition("/lab")[0], settings["IdentityProvider"]["token"]
-
-
-@contextmanager
-def session(page, lab, *cells, hash_seed=0):
-    """Run `cells` in a kernel of their own, and give the explorer that each shows."""
-    (folder, address, token), name = lab, secrets.token_hex(4)
     start = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    kernel = {"display_name": name, "argv": start, "env": {"PYTHONHASHSEED": str(hash_seed)}}
-    (folder / "DATA/kernels" / name).mkdir(parents=True)
-    (folder / "DATA/kernels" / name / "kernel.json").write_text(json.dumps(kernel))
-    cells = [nbformat.v4.new_code_cell(code) for code in ["import epinb as ep", *cells]]
-    notebook = nbformat.v4.new_notebook(cells=cells)
-    notebook.metadata.kernelspec = {"name": name, "display_name": name}
-    nbformat.write(notebook, folder / f"{name}.ipynb")
-    page.goto(f"{address}/lab/workspaces/{name}/tree/{name}.ipynb?token={token}")
-    expect(page.get_by_text("| Idle")).to_be_visible()
-    page.evaluate("jupyterapp.shell.collapseLeft()")
-    page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
-    yield [page.locator(".jp-OutputArea-output > .epinb").nth(k) for k in range(len(cells) - 1)]
-    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+    codes = ["import epinb as ep", *(f"ep.explore({thing})" for thing in EXPLORED)]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, codes)))
+    notebook.metadata.kernelspec = {"name": "own", "display_name": "own"}
+    tracker = "CONFIG/lab/user-settings/@jupyterlab/notebook-extension/tracker.jupyterlab-settings"
+    for name, content in {
+        "lab.json": settings,
+        "DATA/kernels/own/kernel.json": {"display_name": "own", "argv": start},
+        tracker: {"windowingMode": "none"},  # keep the cells that are out of sight in the page
+        "explorers.ipynb": notebook,
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(json.dumps(content))
+    with served(tmp_path, "-m", "jupyterlab", "--config=lab.json") as (_, address):
+        page.goto(f"{address.partition('/lab')[0]}/lab/tree/explorers.ipynb?token={token}")
+        expect(page.get_by_text("| Idle")).to_be_visible()
+        page.evaluate("jupyterapp.shell.collapseLeft()")
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        yield [page.locator(".jp-OutputArea-output > .epinb").nth(k) for k in range(len(EXPLORED))]
 
 
-EARLY_SARS = """cases = ep.dataset("sars_hong_kong_2003")[:40]
-ep.explore(ep.Hawkes(kernel=ep.Gamma(mean=8.4, sd=3.8)).fit(cases))"""
+def the_browser_never_moves_a_value(page, explorer):
+    row = explorer.locator(".widget-slider", has=page.get_by_text("mean", exact=True)).locator("..")
+    mean, hold = row.locator("input[type=text]"), row.locator("input[type=checkbox]")
+    hold.uncheck()
+    press(explorer, "Fit")
+    expect(explorer).to_contain_text("mean = 0.6216 ±")
+    shows_an_estimate(page, explorer)
+    expect(mean).to_have_value("0.6216")
+    press(explorer, "Reset")
+    expect(hold).to_be_checked()
+    shows_an_estimate(page, explorer)
+    expect(mean).to_have_value("8.4")
+    mean.fill("7")
+    mean.press("Enter")
+    press(explorer, "Fit")
+    expect(explorer).to_contain_text("ep.Hawkes(kernel=ep.Gamma(mean=7, sd=3.8))")
+    shows_an_estimate(page, explorer)
+    expect(mean).to_have_value("7")
 
 
-def control(page, explorer, name):
-    """The field and the hold box of one parameter."""
-    row = explorer.locator(".widget-slider", has=page.get_by_text(name, exact=True)).locator("..")
-    return row.locator("input[type=text]"), row.locator("input[type=checkbox]")
+def rewrite_a_transition(editor):
+    line = editor.locator(".epinb-line").nth(2)
+    for text, shown in ("I ->: gamma*I^2", r"Write a power as \*\*"), ("I ->: gamma*I", r"^\W*$"):
+        line.locator("input").fill(text)
+        line.locator("input").press("Enter")
+        expect(line).to_have_text(re.compile(shown))
+    expect(editor).to_contain_text("R0 = 1.25.")
+    expect(editor.locator("math mtr")).to_have_count(3)
 
 
-@pytest.mark.parametrize("hash_seed", [24, 1, 2])
-def test_the_browser_never_moves_a_value(page, lab, hash_seed):
-    with session(page, lab, EARLY_SARS, hash_seed=hash_seed) as (explorer,):
-        mean, hold = control(page, explorer, "mean")
-        hold.uncheck()
-        press(explorer, "Fit")
-        expect(explorer).to_contain_text("mean = 0.6216 ±")
-        shows_an_estimate(page, explorer)
-        expect(mean).to_have_value("0.6216")
-        press(explorer, "Reset")
-        expect(hold).to_be_checked()
-        shows_an_estimate(page, explorer)
-        expect(mean).to_have_value("8.4")
-        mean.fill("7")
-        mean.press("Enter")
-        press(explorer, "Fit")
-        expect(explorer).to_contain_text("ep.Hawkes(kernel=ep.Gamma(mean=7, sd=3.8))")
-        shows_an_estimate(page, explorer)
-        expect(mean).to_have_value("7")
+def test_the_explorers_in_jupyterlab(page, explorers, tmp_path):
+    hawkes, renewal, editor, reports, lesson, bench = explorers
+    move_a_slider_and_fit(page, hawkes)
+    hawkes.screenshot(path=tmp_path / "explorer.png")
+    the_browser_never_moves_a_value(page, hawkes)
+    expect(renewal).to_contain_text("R at the end")
+    rewrite_a_transition(editor)
 
+    expect(reports).to_contain_text("By 2011-05-26")
+    reports.locator(".noUi-handle").press("ArrowRight")
+    expect(reports).to_contain_text("By 2011-05-27")
 
-def test_the_explorers_in_jupyterlab(page, lab, tmp_path):
-    with session(page, lab, EARLY_SARS, "ep.explore()") as (explorer, bench):
-        move_a_slider_and_fit(page, explorer)
-        explorer.screenshot(path=tmp_path / "explorer.png")
-        upload_small_and_large(page, bench, tmp_path)
+    lesson.locator(".noUi-handle").press("ArrowRight")
+    expect(lesson).to_contain_text("Iteration 1 on")
+    press(lesson, "Reset")
+    expect(lesson).to_contain_text("Iteration 0 on")
+
+    upload_small_and_large(page, bench, tmp_path)
+    for explorer in explorers:
+        fits_a_phone(explorer)

@@ -41,27 +41,28 @@ def test_the_editor_carries_a_new_line_to_the_sliders_the_equations_and_r0():
     assert (editor.model, editor._image.value) == (OWN, first)
 
 
-@pytest.mark.parametrize(
-    ("text", "complaint"),
-    [
-        ("I -> R gamma*I", "a colon"),
-        ("I R: gamma*I", "one arrow"),
-        ("I -> R: gamma*I^2", "Write a power as"),
-        ("I -> R: gamma*J", "unknown name J"),
-        ("S -> I: beta*S", "given twice"),
-        ("I -> R: print('<b>')", "cannot be read as arithmetic"),
-        ("I -> R: gamma*(1 - t/9)*I", "turns negative"),
-    ],
-)
-def test_the_editor_shows_a_slip_beside_its_line(text, complaint):
+SLIPS = {
+    "I -> R gamma*I": "a colon",
+    "I R: gamma*I": "one arrow",
+    "I -> R: gamma*I^2": "Write a power as",
+    "I -> R: gamma*J": "unknown name J",
+    "S -> I: beta*S": "given twice",
+    "I -> R: print('<b>')": "cannot be read as arithmetic",
+    "I -> R: gamma*(1 - t/9)*I": "turns negative",
+}
+
+
+def test_the_editor_shows_a_slip_beside_its_line():
     editor = ep.explore(OWN)
-    write(editor, 1, text)
-    assert list(slips(editor)) == [1]
-    assert complaint in slips(editor)[1]
-    assert "<b>" not in pages(editor)
-    assert "epinb-stale" in editor._image._dom_classes
-    write(editor, 1, "I -> R: gamma*I")
-    assert (slips(editor), editor.model) == ({}, OWN)
+    for text, complaint in SLIPS.items():
+        write(editor, 1, text)
+        assert list(slips(editor)) == [1], text
+        assert complaint in slips(editor)[1]
+        assert "<b>" not in pages(editor)
+        assert "epinb-stale" in editor._image._dom_classes
+        write(editor, 1, "I -> R: gamma*I")
+        assert (slips(editor), editor.model) == ({}, OWN)
+        assert "epinb-stale" not in editor._image._dom_classes
 
 
 def test_own_compartments_and_changing_rates_open_as_models_and_as_fits():

@@ -2,9 +2,11 @@
 
 import math
 import os
+import re
 import subprocess
 import sys
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 import ipywidgets as w
@@ -19,6 +21,7 @@ from epinb.inference.model import Model
 from epinb.parts.kernels.kernel import Kernel
 from epinb.widgets.controls import Control
 from epinb.widgets.explore import LESSONS
+from epinb.widgets.fit_explorer import FitExplorer
 
 pytestmark = pytest.mark.filterwarnings("ignore::epinb.FitWarning", "ignore::epinb.DataWarning")
 
@@ -33,6 +36,16 @@ def example(name):
     return getattr(ep, name)()
 
 
+@cache
+def fitted(days=None):
+    return ep.Hawkes(kernel=SERIAL).fit(SARS[:days])
+
+
+def early_sars(horizon=None):
+    """An explorer of a fit, by default without the forecast, which takes most of its time."""
+    return FitExplorer(fitted(40), horizon)
+
+
 def sliders(explorer):
     return explorer._controls.by_name
 
@@ -43,7 +56,7 @@ def is_fine_or_explained(explorer):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_every_slider_of_every_model_moves_the_picture_and_comes_back(name):
+def test_every_slider_moves_the_picture_and_comes_back_and_the_corners_finish(name):
     explorer = ep.explore(example(name))
     first = explorer._image.value
     assert isinstance(explorer, w.Box)
@@ -57,21 +70,19 @@ def test_every_slider_of_every_model_moves_the_picture_and_comes_back(name):
             assert is_fine_or_explained(explorer), (parameter, explorer._status.value)
             pictures.add(explorer._image.value)
         assert pictures - {first}, parameter
-        slider.value = start
-        assert explorer._image.value == first, parameter
-        assert not explorer._status.value
+        with explorer._attempt():  # within an action, a slider brings no redraw
+            slider.value = start
+    with explorer._attempt():
+        explorer._redraw()
+    assert explorer._image.value == first
+    assert not explorer._status.value
 
-
-@pytest.mark.parametrize("name", MODELS)
-def test_the_corners_of_the_sliders_finish(name):
-    explorer = ep.explore(example(name))
-    explorer._end.slider.value = explorer._end.slider.max
     for side in 1, 0:
-        explorer._acting = True  # move all the sliders, and redraw once
-        for control in sliders(explorer).values():
-            control.slider.value = side * control.slider.max
-        explorer._acting = False
-        explorer._again.click()
+        with explorer._attempt():
+            explorer._end.slider.value = explorer._end.slider.max
+            for control in sliders(explorer).values():
+                control.slider.value = side * control.slider.max
+            explorer._draw_again()
         assert is_fine_or_explained(explorer), explorer._status.value
 
 
@@ -99,7 +110,7 @@ def test_the_chooser_has_every_kernel():
 
 
 def test_a_slider_shows_the_likelihood_of_its_value_and_fit_finds_the_maximum():
-    best = ep.Hawkes(kernel=SERIAL).fit(SARS)
+    best = fitted()
     explorer = ep.explore(best)
     first = explorer._image.value
     assert explorer.fit is best
@@ -115,19 +126,23 @@ def test_a_slider_shows_the_likelihood_of_its_value_and_fit_finds_the_maximum():
     assert explorer._image.value == first
 
 
-def test_holding_and_freeing_choose_what_is_estimated():
-    explorer = ep.explore(ep.Hawkes(kernel=SERIAL).fit(SARS))
+def test_fit_shows_progress_and_estimates_what_is_not_held():
+    explorer = FitExplorer(fitted(), None)
     controls = explorer._controls.by_name
     controls["kappa"].value, controls["kappa"].hold.value = 0.9, True
     controls["mean"].hold.value = False
+    seen = []
+    explorer._status.observe(lambda change: seen.append(change.new), "value")
     explorer._estimate.click()
+    assert "<progress>" in seen[0]
+    assert seen[-1] == ""
     by_code = ep.Hawkes(kappa=0.9, kernel=ep.Gamma(sd=3.8)).fit(SARS)
     assert list(explorer.fit.params.index) == list(by_code.params.index)
     assert_allclose(explorer.fit.loglik, by_code.loglik)
 
 
 def test_the_profile_is_that_of_the_fit_and_the_horizon_reaches_the_code():
-    best = ep.Hawkes(kernel=SERIAL).fit(SARS)
+    best = fitted()
     explorer = ep.explore(best)
     pictures = {explorer._image.value}
     explorer._profile.click()
@@ -180,14 +195,6 @@ def test_an_error_shows_in_the_widget_which_keeps_working():
     assert explorer.fit.model == HAWKES.replace(mu=0.8)
 
 
-def test_long_work_shows_progress_until_it_is_done():
-    explorer, seen = ep.explore(SARS), []
-    explorer._status.observe(lambda change: seen.append(change.new), "value")
-    explorer._estimate.click()
-    assert "<progress>" in seen[0]
-    assert seen[-1] == ""
-
-
 def test_an_unbounded_population_and_an_em_fit_open():
     events = HAWKES.simulate(300, rng=2)
     for fit in ep.HawkesN(mu=None, N=np.inf).fit(events), ep.fit_em(events):
@@ -195,10 +202,6 @@ def test_an_unbounded_population_and_an_em_fit_open():
         assert not explorer._status.value
         assert explorer.fit is fit
         assert_allclose(pasted(explorer.code)["fit"].loglik, fit.loglik, rtol=1e-6)
-
-
-def early_sars():
-    return ep.explore(ep.Hawkes(kernel=SERIAL).fit(SARS[:40]))
 
 
 def echo(widget):
@@ -224,15 +227,17 @@ def test_no_slider_has_a_range_that_a_browser_could_clamp_to():
     assert not sent
 
 
-@pytest.mark.parametrize(("name", "text"), [("mean", "7"), ("kappa", "5"), ("mu", "0.123456789")])
-def test_a_typed_value_holds_exactly(name, text):
-    explorer = early_sars()
-    control = sliders(explorer)[name]
-    control.field.value, control.hold.value = text, True
+def test_a_typed_value_holds_exactly():
+    explorer, typed = early_sars(), {"mean": "7", "kappa": "5", "mu": "0.123456789"}
+    for name, text in typed.items():
+        control = sliders(explorer)[name]
+        control.field.value, control.hold.value = text, True
     echo(explorer)
     explorer._estimate.click()
-    assert explorer.fit.model.value_of(name) == float(text)
-    assert control.field.value == text
+    assert list(explorer.fit.estimated) == ["dispersion"]
+    for name, text in typed.items():
+        assert explorer.fit.model.value_of(name) == float(text)
+        assert sliders(explorer)[name].field.value == text
 
 
 def test_people_come_in_whole_numbers():
@@ -260,6 +265,7 @@ def test_a_given_serial_interval_outlasts_a_detour(chooser, detour):
     for name in [*detour, chooser.value]:
         chooser.value = name
         explorer._estimate.click()
+        assert not explorer._status.value
     assert explorer.fit.model.kernel == SERIAL
     assert_allclose(explorer.fit.params, first.params, rtol=1e-4)
 
@@ -273,18 +279,28 @@ def test_a_profile_goes_when_a_held_parameter_moves():
     assert explorer._curve is None
 
 
-def test_the_pasted_code_gives_the_forecast_on_the_screen():
-    explorer = early_sars()
+def test_the_pasted_code_gives_the_forecast_on_the_screen_which_speaks_of_days():
+    explorer = early_sars(horizon=4)
+    assert "666 cases in 40 days" in words(explorer)
+    assert "the next 4 days" in words(explorer)
+    assert "time unit" not in words(explorer)
     for change in lambda: None, lambda: sliders(explorer)["kappa"].set_trait("value", 1.234):
         change()
         total = np.median(pasted(explorer.code)["forecast"].paths.sum(axis=1))
         assert f": {total:,.0f} new cases" in words(explorer)
 
 
+def test_the_doubts_of_a_forecast_are_on_the_screen():
+    explorer = ep.explore(fitted(40).model.replace(kappa=5, mean=1, sd=0.5).fit(SARS[:40]))
+    explorer._horizon.value = 12
+    (doubt,) = pasted(explorer.code)["forecast"].notes
+    assert doubt in words(explorer)
+
+
 def test_the_immune_are_not_counted_as_infected():
     explorer = ep.explore(ep.SIR(beta=0.05, gamma=0.2, N=1000, infected=5, recovered=300))
     assert "infects 6 in all" in words(explorer)  # 5 / (1 - 0.25 * 0.695) is 6.05
-    assert "mean 6.0" in words(explorer) or "mean 6.1" in words(explorer)
+    assert re.search(r"mean 6\.[01],", words(explorer))
 
 
 @pytest.mark.parametrize("name", LESSONS)
@@ -292,17 +308,20 @@ def test_a_lesson_opens_by_name_and_resets(name):
     lesson = ep.explore(name)
     first = lesson._image.value
     control = next(c for c in lesson.controls.values() if isinstance(c, Control))
-    control.slider.value += 9
+    control.slider.value = 0 if control.slider.value == control.slider.max else control.slider.max
     assert lesson._image.value != first
+    assert not lesson._status.value
     lesson._back.click()
     assert lesson._image.value == first
     assert not lesson._status.value
 
 
 def test_a_renewal_fit_shows_the_r_of_its_code_and_only_from_a_given_lag():
-    explorer = ep.explore(ep.Renewal(SERIAL).fit(SARS[:60]))
+    explorer = ep.explore(ep.Renewal(SERIAL).fit(SARS[:30]))
     last = pasted(explorer.code)["transmission"].to_frame().iloc[-1]
     assert f"R at the end: {last['R']:.3g} (95% interval {last['R_lower']:.3g}" in words(explorer)
+    assert last["growth"] < 0 < last["R"] - 1
+    assert "so the trend is unclear" in words(explorer)
     first, mean = explorer._image.value, sliders(explorer)["mean"]
     mean.value = 5
     assert mean.hold.disabled
@@ -319,7 +338,7 @@ def test_a_renewal_fit_shows_the_r_of_its_code_and_only_from_a_given_lag():
 def test_marked_events_are_offered_marked_models():
     model = HAWKES.replace(kappa=0.3, marks=ep.MarkPower(0.5))
     events = model.simulate(150, marks=[0, 1, 3, 8], rng=1)
-    explorer = ep.explore(events)
+    explorer = FitExplorer(events, None)
     for name in "Hawkes, power of the mark", "Hawkes, exponential in the mark":
         explorer._models.value = name
         explorer._estimate.click()
@@ -352,13 +371,6 @@ def test_reports_of_ones_own_are_written_into_the_code():
     assert pasted(ep.explore(reports).code)["data"] == reports
 
 
-def test_shipped_daily_data_speak_of_days():
-    text = words(early_sars())
-    assert "666 cases in 40 days" in text
-    assert "the next 4 days" in text
-    assert "time unit" not in text
-
-
 def test_the_weight_of_a_mark_moves_the_runs():
     explorer = ep.explore(HAWKES.replace(kappa=0.3, marks=ep.MarkPower(0.5)))
     first = explorer._image.value
@@ -368,10 +380,12 @@ def test_the_weight_of_a_mark_moves_the_runs():
 
 @pytest.mark.skipif("EPINB_IPYWIDGETS7" not in os.environ, reason="`make test` sets this up")
 def test_the_state_holds_with_the_ipywidgets_of_colab():
-    chosen = "clamp or typed or detour1 or new_draw or new_line or as_of_day_moves or carry_over"
+    chosen = "clamp or typed or detour0 or new_draw or new_line or as_of_day_moves or carry_over"
+    files = [str(Path(__file__).with_name(f"test_{n}.py")) for n in ("editor", "workbench")]
+    files.append(__file__)
     code = (
         "import sys, ipywidgets, pytest; assert ipywidgets.__version__.startswith('7.7'); "
-        f"sys.exit(pytest.main(['-q', '-k', {chosen!r}, {str(Path(__file__).parent)!r}]))"
+        f"sys.exit(pytest.main(['-q', '-k', {chosen!r}, *{files!r}]))"
     )
     paths = [os.environ["EPINB_IPYWIDGETS7"], *filter(None, [os.environ.get("PYTHONPATH")])]
     env = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}

@@ -76,19 +76,6 @@ def test_a_hub_file_is_that_of_the_forecast_and_goes_when_its_form_changes():
     assert "cases-hub.csv" not in downloads(bench)
 
 
-def test_new_data_take_the_old_results_away():
-    bench = ep.explore()
-    bench._shipped.value = "smallpox_kosovo_1972"
-    bench._steps._start.click()
-    assert downloads(bench)
-    upload(bench, "empty.csv", "")
-    assert "empty" in bench._status.value
-    assert (bench.data, bench.analysis, bench.fit, downloads(bench)) == (None, None, None, {})
-    bench._shipped.value = "smallpox_kosovo_1972"
-    assert not bench._status.value
-    assert bench.data == SMALLPOX
-
-
 def test_the_form_settles_what_the_file_leaves_open():
     bench = ep.explore()
     long = pd.concat([TABLE.assign(region="north"), TABLE.assign(region="south", cases=1)])
@@ -122,13 +109,21 @@ def test_half_a_serial_interval_is_refused_with_the_remedy():
     assert bench.analysis is None
 
 
-def test_the_users_text_stays_text():
+def test_the_users_text_stays_text_and_new_data_take_the_old_results_away():
     bench, label = ep.explore(), r"<blink>$\nonsense$"
     upload(bench, f"{label}.csv", TABLE.assign(**{label: label}).to_csv(index=False))
+    type_the_lag(bench, "22.4", "6.1")
     bench._steps._start.click()
     assert bench.analysis is not None
     assert "&lt;blink&gt;" in pages(bench)
     assert "<blink>" not in pages(bench) + downloads(bench)["blink_nonsense-report.html"]
+
+    upload(bench, "empty.csv", "")
+    assert "empty" in bench._status.value
+    assert (bench.data, bench.analysis, bench.fit, downloads(bench)) == (None, None, None, {})
+    bench._shipped.value = "smallpox_kosovo_1972"
+    assert not bench._status.value
+    assert bench.data == SMALLPOX
 
 
 def test_a_choice_that_is_taken_back_shows_its_default_again():

@@ -68,7 +68,7 @@ def final_size_lesson() -> Lesson:
     return Lesson(
         "How big will it get?",
         narrowing,
-        "With nothing seen the law has two humps. The first few cases settle which is right.",
+        "With nothing seen the law has two humps. The early cases show which is right.",
         "With R0 near 1, the doubt lasts much longer.",
         seen=dial("seen", 15, 0, 100, "per cent of the outbreak's duration"),
         R0=dial("R0", 2.0, 0.8, 4, "basic reproduction number"),

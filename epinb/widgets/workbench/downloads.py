@@ -91,8 +91,8 @@ class Downloads(Frame):
 
     def _write_hub(self) -> None:
         asked = {name: field.value for name, field in self._inputs.items()}
-        for name in [name for name, value in asked.items() if value == ""]:
-            raise ValueError(f"A hub file needs its “{LABELS[name]}”. Type the hub's name for it.")
+        if empty := [LABELS[name] for name, value in asked.items() if value == ""]:
+            raise ValueError(f"A hub file needs its “{empty[0]}”. Type the hub's name for it.")
         with quiet() as doubts:
             link = download(
                 self._stem,
