@@ -9,6 +9,7 @@ __all__ = ['Gamma', 'LogNormal', 'Rayleigh', 'PowerLaw']
 import math
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy import special
 
 from ...base.checks import Differentiated, Floats
@@ -16,26 +17,30 @@ from ...base.compiling import compiled
 from ...base.parameters import ABOVE_ONE, POSITIVE, component, parameter
 from .kernel import Kernel
 
-# %% ../../../nbs/api/parts/kernels/parametric.ipynb #60b53d8d
+# %% ../../../nbs/api/parts/kernels/parametric.ipynb #8843eabc
+_TEMME = np.array(  # the Taylor coefficients of c₀, c₁ and c₂
+    [
+        [-1 / 3, 1 / 12, -2 / 135, 1 / 864, 1 / 2835, -139 / 777600, 1 / 25515],
+        [-1 / 540, -1 / 288, 1 / 378, -77 / 77760, 1 / 4860, 0, 0],
+        [25 / 6048, -139 / 51840, 1 / 1296, 0, 0, 0, 0],
+    ]
+)
+
+
 @compiled
-def _series_by_shape(a: float, x: Floats, digamma: float) -> Floats:
-    """The derivative of P(a, x) in `a`, given the digamma function at a + 1."""
-    slopes = np.zeros(len(x))
-    log_gamma, far = math.lgamma(a + 1), a + 10 * math.sqrt(a) + 45
+def _series(a: float, x: Floats, firsts: Floats, digamma: float, out: Floats) -> None:
+    """Write P(a, x) and its derivative in `a`, given the first terms and ψ(a + 1)."""
+    far = a + 10 * math.sqrt(a) + 45
     for i in range(len(x)):
-        if not 0 < x[i] < far:
-            continue
-        log = math.log(x[i])
-        term, factor = math.exp(a * log - x[i] - log_gamma), log - digamma
-        k, total, slope = a, 0.0, 0.0
+        k, term, total, slope = a, firsts[i], 0.0 if x[i] < far else 1.0, 0.0
+        factor = math.log(x[i]) - digamma
         while term > 1e-17 * total:
             total += term
             slope += term * factor
             k += 1
-            term *= x[i] / k
+            term *= x[i] * (1 / k)
             factor -= 1 / k
-        slopes[i] = slope
-    return slopes
+        out[0, i], out[1, i] = total, slope
 
 
 def _log_height(a: float) -> float:
@@ -45,15 +50,23 @@ def _log_height(a: float) -> float:
     return float(np.log(a / (2 * np.pi)) / 2 - (1 - (1 - 2 / 7 / a**2) / 30 / a**2) / 12 / a)
 
 
-def _by_shape(a: float, x: Floats) -> Floats:
-    if a <= 1e6:
-        return _series_by_shape(a, np.ravel(x), special.digamma(a + 1)).reshape(np.shape(x))
-    root = np.cbrt(x / a)
-    z = 3 * np.sqrt(a) * (root - 1 + 1 / (9 * a))
-    slope: Floats = np.exp(-z * z / 2) * (root / 2 - 1.5 - 1 / (6 * a)) / np.sqrt(2 * np.pi * a)
-    return slope
+def _incomplete_gamma(a: float, ratio: Floats) -> tuple[Floats, Floats, Floats]:
+    """P(a, a·ratio), and its derivatives in log(a) and in log(ratio)."""
+    half = ratio - 1 - np.log(np.minimum(ratio, 1e308))
+    by_ratio = np.exp(_log_height(a) - a * half)
+    if a <= 500:
+        x, out = a * ratio, np.empty((2, len(ratio)))
+        _series(a, x, by_ratio / a, special.digamma(a + 1), out)
+        upper = out[0] > 0.99  # where the sum loses the digits of 1 − P
+        out[0, upper] = special.gammainc(a, x[upper])
+        return out[0], a * out[1] + by_ratio, by_ratio
+    eta = np.sign(ratio - 1) * np.sqrt(2 * np.clip(half, 0, 2))
+    bell, orders = np.exp(-a * half) / math.sqrt(2 * math.pi * a), np.arange(3.0)
+    rest, by_order = polyval(eta, _TEMME.T @ np.transpose([a**-orders, orders * a**-orders]))
+    by_shape = bell * (a * eta / 2 + (a * eta**2 + 1) / 2 * rest + by_order)
+    return special.ndtr(eta * math.sqrt(a)) - bell * rest, by_shape, by_ratio
 
-# %% ../../../nbs/api/parts/kernels/parametric.ipynb #df5085b0
+# %% ../../../nbs/api/parts/kernels/parametric.ipynb #4576ee17
 @component
 class _ByMoments(Kernel):
     """A kernel given by the mean and standard deviation of its lag, before any delay."""
@@ -71,8 +84,8 @@ class _ByMoments(Kernel):
                 "Give both in the same unit of time."
             )
 
-    def _moments(self) -> Floats:
-        return np.array([self.value_of("mean"), self.value_of("sd")])
+    def _moments(self) -> tuple[np.float64, np.float64]:
+        return np.float64(self.value_of("mean")), np.float64(self.value_of("sd"))
 
     def _mean(self) -> float:
         return self.value_of("mean")
@@ -113,25 +126,23 @@ class Gamma(_ByMoments):
         mean, sd = self._moments()
         return (mean / sd) ** 2, mean / sd / sd
 
-    def _chained(self, by_log_shape: Floats, by_log_rate: Floats) -> dict[str, Floats]:
+    def _chained(self, by_log_shape: Floats, by_log_ratio: Floats) -> dict[str, Floats]:
         mean, sd = self._moments()
-        both = by_log_shape + by_log_rate
-        return {"mean": (both + by_log_shape) / mean, "sd": -2 / sd * both}
+        return {"mean": (2 * by_log_shape - by_log_ratio) / mean, "sd": -2 / sd * by_log_shape}
 
     def _pdf(self, u: Floats) -> Differentiated:
-        shape, ratio = self._shape_rate()[0], u / self._mean()
+        shape, mean = self._shape_rate()[0], self._mean()
+        ratio = u / mean
         log, short = np.log(ratio), shape * (1 - ratio)
         power = 0 if shape == 1 else (shape - 1) * log
-        g = np.exp(power + short + (_log_height(shape) - math.log(self._mean())))
-        by_shape = log + (np.log(shape) - special.digamma(shape))
-        return g, self._chained(g * shape * by_shape, g * short)
+        g = np.exp(power + short + (_log_height(shape) - math.log(mean)))
+        by_shape = shape * (log + (np.log(shape) - special.digamma(shape))) + short
+        return g, self._chained(g * by_shape, g * short)
 
     def _cdf(self, u: Floats) -> Differentiated:
-        shape, rate = self._shape_rate()
-        x = rate * u
-        by_log_rate = np.exp(shape * np.log(x / shape) + (shape - x) + _log_height(shape))
-        values = np.asarray(special.gammainc(shape, x), dtype=float)
-        return values, self._chained(shape * _by_shape(shape, x), by_log_rate)
+        found = _incomplete_gamma(self._shape_rate()[0], np.ravel(u) / self._mean())
+        values, by_shape, by_ratio = (row.reshape(np.shape(u)) for row in found)
+        return values, self._chained(by_shape, by_ratio)
 
     def _inverse(self, q: Floats) -> Floats:
         shape, rate = self._shape_rate()

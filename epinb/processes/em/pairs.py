@@ -17,16 +17,16 @@ from ...base.compiling import compiled
 from ...base.errors import DataError
 from ...data.events import Events
 from ...data.timeline import format_time
+from ..sums.exact import catch_up
 
 # %% ../../../nbs/api/processes/em/pairs.ipynb #e0ec6df6
 @compiled
 def _fill(times: Floats, edges: Floats, first: int, reach: NDArray[np.int32]) -> None:
-    for step, edge in enumerate(edges):
-        j = 0
-        for i, t in enumerate(times):
-            while times[j] < t and t - times[j] >= edge:  # an event at the same time is no cause
-                j += 1
-            reach[step, first + i] = first + j
+    past = np.zeros(len(edges), np.int64)
+    for i in range(len(times)):
+        catch_up(times, i, 0.0, edges, past)
+        for step in range(len(edges)):
+            reach[step, first + i] = first + past[step]
 
 
 def _reach(data: Sequence[Events], edges: Floats) -> NDArray[np.int32]:

@@ -48,7 +48,7 @@ def _step_exposure(kappa: Curve, kernel: Kernel, layout: Layout, weights: Floats
         lags = cut - t
         row[:] = lags >= reach
         some = np.flatnonzero((lags > 0) & (lags < reach))
-        row[some], slopes = kernel.mass(lags[some])
+        row[some], slopes = kernel.mass(lags[some]) if len(some) else (0, {})
         partly.append((some, slopes))
     falls = -np.diff(levels, prepend=0, append=0)
 

@@ -8,6 +8,7 @@ __all__ = ['multipole_sums']
 # %% ../../../nbs/api/processes/sums/multipole.ipynb #e9acd135
 import math
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from ...base.checks import Floats, Ints
 from ...base.compiling import compiled, intrinsic
 from ...parts.kernels.kernel import Kernel
+from .interpolated import add_near, interpolant
 from epinb.processes.sums.multipole_plan import (
     DEPTH,
     TERMS,
@@ -55,15 +57,22 @@ class _State(NamedTuple):
     matrices: Floats  # the four shifts, and then one for each block and channel
 
 
+def _aligned(*shape: int) -> Floats:
+    """Zeros that start on a line of the processor's cache, so that no load straddles two."""
+    room = np.zeros(math.prod(shape) + 8)
+    return room[-room.ctypes.data // 8 % 8 :][: len(room) - 8].reshape(shape)
+
+
 def _fresh_state(plan: Plan, cells: Cells) -> _State:
     rows = np.cumsum([0, *(cells.census(level)[0] for level in range(len(plan.bounds) - 1))])
+    blocks = plan.matrices.reshape(-1, TERMS, TERMS)
     return _State(
         current=rows[:-1] - 1,
         numbers=np.zeros(rows[-1], dtype=np.int64),
         behind=np.repeat(rows[:-1], np.diff(plan.bounds)),
-        moments=np.zeros((rows[-1], TERMS)),
-        local=np.zeros(((len(rows) - 1) * plan.matrices.shape[1], TERMS)),
-        matrices=np.concatenate([_SHIFTS, plan.matrices.reshape(-1, TERMS, TERMS)]),
+        moments=_aligned(rows[-1], TERMS),
+        local=_aligned((len(rows) - 1) * plan.matrices.shape[1], TERMS),
+        matrices=np.concatenate([_SHIFTS, blocks], out=_aligned(4 + len(blocks), TERMS, TERMS)),
     )
 
 # %% ../../../nbs/api/processes/sums/multipole.ipynb #74d3f0a0
@@ -84,17 +93,17 @@ def _add_product(_: Any, out: Any, i: Any, vectors: Any, j: Any, matrices: Any, 
             index = builder.add(builder.mul(index, index.type(rows_in_each)), index.type(offset))
             return builder.gep(builder.bitcast(array.data, row_type.as_pointer()), [index])
 
-        total, vector = builder.load(row(0), align=8), builder.load(row(2), align=8)
+        def add(a: Any, b: Any) -> Any:
+            return builder.fadd(a, b, flags=["contract"])
+
+        vector, sums = builder.load(row(2), align=8), []
         for b in range(TERMS):
             lane = ir.Constant(ir.VectorType(ir.IntType(32), TERMS), [b] * TERMS)
-            factors = (
-                builder.shuffle_vector(vector, vector, lane),
-                builder.load(row(4, TERMS, b), align=8),
-            )
-            total = builder.fadd(
-                total, builder.fmul(*factors, flags=["contract"]), flags=["contract"]
-            )
-        builder.store(total, row(0), align=8)
+            factor = builder.shuffle_vector(vector, vector, lane)
+            term = builder.fmul(factor, builder.load(row(4, TERMS, b), align=8), flags=["contract"])
+            sums.append(term if b < 4 else add(sums[b - 4], term))  # four chains, side by side
+        total = add(add(*sums[-4:-2]), add(*sums[-2:]))
+        builder.store(add(builder.load(row(0), align=8), total), row(0), align=8)
 
     return types.void(out, types.intp, vectors, types.intp, matrices, types.intp), generate
 
@@ -122,6 +131,7 @@ def _cross(old: int, new: int, plan: Plan, state: _State) -> None:
             _add_product(local, row, local, row - width, matrices, 2 + (cell & 1))
         for block in range(plan.bounds[level], plan.bounds[level + 1]):
             row, wanted = behind[block], cell - plan.offsets[block]
+            row += numbers[row] < wanted  # the usual step, without a branch
             while numbers[row] < wanted:
                 row += 1
             behind[block] = row
@@ -130,7 +140,8 @@ def _cross(old: int, new: int, plan: Plan, state: _State) -> None:
                     _add_product(local, here + c, moments, row, matrices, 4 + block * width + c)
 
 # %% ../../../nbs/api/processes/sums/multipole.ipynb #66597ffc
-_BATCH = 8192
+_BATCH = 8192  # pairs
+_LONG = 8000  # points
 
 
 @compiled(_nrt=False)
@@ -139,17 +150,17 @@ def _list_pairs(
     oldest: Ints, lags: Floats, sources: Ints, stops: Ints,
 ) -> int:  # fmt: skip
     """Fill a batch from point `begin` on, and return the first point that is not in it."""
-    size, k = 0, begin
+    size, k, one = 0, begin, np.uint64(1)  # an unsigned index needs no test of its sign
     while k < len(t) and size < _BATCH:
         for run in range(len(near)):
-            j = oldest[run]
-            while cell[j] < cell[k] - near[run, 1]:
-                j += 1
+            j, first, last = np.uint64(oldest[run]), cell[k] - near[run, 1], cell[k] - near[run, 0]
+            while cell[j] < first:
+                j += one
             oldest[run] = j
-            while j < k and cell[j] <= cell[k] - near[run, 0]:
-                lags[size], sources[size] = t[k] - t[j], j
+            while j < np.uint64(k) and cell[j] <= last:
+                lags[np.uint64(size)], sources[np.uint64(size)] = t[k] - t[j], j
                 size += cases[j] > 0
-                j += 1
+                j += one
         stops[k] = size
         k += 1
     return k
@@ -190,58 +201,73 @@ def _evaluate_plan(
     if "cells" not in points.cache:
         points.cache["cells"] = Cells(points)
     cells, size = points.cache["cells"], len(points.t)
-    plan = make_plan(kernel, cumulative, names, cells, floor)
-    level, state = len(plan.bounds) - 2, _fresh_state(plan, cells)
+    function, table = channels(kernel, cumulative, names), None
+    if size > _LONG and not len(rule.base):
+        table = interpolant(kernel, cumulative, names, points, floor)
+    pair_cost = 0.12 if table else 3 if cumulative else 1
+    plan = make_plan(kernel, cumulative, names, cells, floor, pair_cost)
+    level, weights = len(plan.bounds) - 2, rule.workspace(weights)
     cell, position = cells.keys >> (DEPTH - level), points.t * (2**level / cells.width)
     position -= np.floor(position) + 0.5
-    function, weights, out = (
-        channels(kernel, cumulative, names),
-        rule.workspace(weights),
-        np.empty((1 + len(names), size)),
-    )
+    plain = plan._replace(matrices=plan.matrices[:, :1].copy())
+    out = np.empty((1 + len(names) + len(tilts), size))
+    jobs = [(weights, plan, _fresh_state(plan, cells), out[: 1 + len(names)])]
+    for row, tilt in enumerate(tilts.values(), 1 + len(names)):
+        jobs.append((tilt, plain, _fresh_state(plain, cells), out[row : row + 1]))
     lags, sources = np.empty(_BATCH + size), np.empty(_BATCH + size, dtype=np.int64)
-    stops, oldest, begin = (
-        np.empty(size, dtype=np.int64),
-        np.zeros(len(plan.near), dtype=np.int64),
-        0,
-    )
-    plain = plan._replace(matrices=plan.matrices[:, :1].copy()) if tilts else plan
-    again = {name: (_fresh_state(plain, cells), np.empty((1, size))) for name in tilts}
+    stops, listed = np.empty(size, dtype=np.int64), plan.near[:0] if table else plan.near
+    oldest, begin = np.zeros(len(listed), dtype=np.int64), 0
     while begin < size:
-        end = _list_pairs(
-            begin, points.t, cell, points.cases, plan.near, oldest, lags, sources, stops
-        )
-        values = function(lags[: stops[end - 1]])
-        batch = begin, end, cell, position, sources, stops
-        _advance(*batch, values, weights, rule, plan, state, out)
-        for name, (own, sums) in again.items():
-            _advance(*batch, values[:1], tilts[name], rule, plain, own, sums)
+        end = _list_pairs(begin, points.t, cell, points.cases, listed, oldest, lags, sources, stops)
+        batch = begin, end, cell, position, sources, stops, function(lags[: stops[end - 1]])
+        for own, *rest in jobs:
+            _advance(*batch, own, rule, *rest)
         begin = end
-    slopes = dict(zip(names, out[1:], strict=True)) | {k: v[1][0] for k, v in again.items()}
+    if table:
+        for run, (own, *_, sums) in product(plan.near, jobs):
+            add_near(table, points.t, cell, run, own, sums)
+    slopes = dict(zip([*names, *tilts], out[1:], strict=True))
     return Excitation(out[0], weights, partial(contract, slopes))
 
 # %% ../../../nbs/api/processes/sums/multipole.ipynb #fa2d604f
+class _Kept(NamedTuple):
+    """A sum, with what it was made from and the absolute error that it may have."""
+
+    kernel: Kernel
+    tilts: Tilts
+    sums: Excitation
+    error: Floats
+
+    def has(self, weights: Floats, tilts: Tilts) -> bool:
+        ours, theirs = (self.sums.weights, *self.tilts.values()), (weights, *tilts.values())
+        return all(map(np.array_equal, ours, theirs))
+
+
 def multipole_sums(
     kernel: Kernel, points: Points, weights: Floats, rule: Feedback,
     cumulative: bool, beside: Floats | float, slopes: bool, tilts: Tilts = NO_TILTS,
 ) -> Excitation:  # fmt: skip
     """The sum over earlier points, for any kernel. Without `slopes`, `pullback` gives nothing."""
     names = list(kernel.flat_values()) if slopes else []
-    floor = 0.01 * float(kernel.mass(points.span)[0]) if cumulative else 1e-3 / (points.span or 1)
 
-    def sweep(floor: float) -> Excitation:
-        slot = "multipole", cumulative, slopes, floor > 0
-        if not points.unchanged(weights, rule):
-            return _evaluate_plan(kernel, points, weights, rule, cumulative, names, floor, tilts)
-        if slot not in points.cache or points.cache[slot][0] != kernel:
-            sums = _evaluate_plan(kernel, points, weights, rule, cumulative, names, floor, tilts)
-            points.cache[slot] = kernel, sums
-        kept: Excitation = points.cache[slot][1]
-        return kept
+    def sweep(floor: float) -> _Kept:
+        sums = _evaluate_plan(kernel, points, weights, rule, cumulative, names, floor, tilts)
+        return _Kept(kernel, tilts, sums, TOLERANCE * floor * points.before(np.abs(sums.weights)))
 
-    result = sweep(floor)
-    if not cumulative:
-        allowance = TOLERANCE * floor * points.before(np.abs(result.weights))
-        if np.any(allowance > 1e-8 * (np.abs(result.values) + beside)):
-            return sweep(0.0)
-    return result
+    def accurate(found: _Kept) -> bool:
+        return cumulative or not np.any(found.error > 1e-8 * (np.abs(found.sums.values) + beside))
+
+    slot, fixed = ("multipole", cumulative, slopes, *tilts), not len(rule.base)
+    kept: _Kept | None = points.cache.get(slot) if fixed else None
+    if kept and kept.kernel == kernel and kept.has(weights, tilts) and accurate(kept):
+        return kept.sums
+    if cumulative:
+        floor = 0.01 * float(kernel.mass(points.span)[0])
+    else:
+        absorbed = 4 * np.min(beside) / (np.abs(weights).sum() or 1) if fixed else 0
+        floor = max(1e-3 / (points.span or 1), absorbed if absorbed < np.inf else 0)
+    if not accurate(kept := sweep(floor)):
+        kept = sweep(0.0)
+    if fixed:
+        points.cache[slot] = kept
+    return kept.sums
