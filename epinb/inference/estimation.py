@@ -20,7 +20,7 @@ from ..core.likelihood import Likelihood
 from ..data.series import Data, observations
 from .fit import Fit
 from .objective import Objective, Point, curvature
-from .optimiser import best_of, refine_maximum
+from .optimiser import best_of, polish, refine_maximum
 from .uncertainty import Profiler, examine, parameter_covariance
 
 # %% ../../nbs/api/inference/estimation.ipynb #4722add2
@@ -52,15 +52,23 @@ def _starts(likelihood: Likelihood, names: list[str], initial: Any) -> list[dict
     return [starts[0] | given, *starts]
 
 # %% ../../nbs/api/inference/estimation.ipynb #a0c04383
+def _agree(one: Objective, other: Objective, points: list[Floats]) -> bool:
+    return all(np.isclose(one(x).loglik, other(x).loglik, rtol=0, atol=0.01) for x in points)
+
+
 def _from_subsample(
     objective: Objective, starts: list[dict[str, float]]
 ) -> tuple[Point, Floats] | None:
     if (part := objective.likelihood.subsample()) is None:
         return None
     small = objective.on(part)
-    if (point := best_of(small, [small.coordinates(start) for start in starts])) is None:
+    points = [small.coordinates(start) for start in starts]
+    if (point := best_of(small, points)) is None:
         return None
     matrix, start = curvature(small, point, rough=True), objective(point.x)
+    if abs(start.loglik - point.loglik) < 1 and _agree(objective, small, points):
+        top = polish(objective, start, matrix, 1e-7, evaluations=30)[0]
+        return top, curvature(objective, top, objective.costly)
     health = examine(small, point, matrix)
     ratio = observations(objective.likelihood.data) / observations(part.data)
     stuck = health.bound.any() and not objective.tied and ratio > 1
@@ -106,8 +114,12 @@ def estimate(model: Any, data: Data, initial: Any = None, *, warm: bool = False)
 
 # %% ../../nbs/api/inference/estimation.ipynb #35e3b19f
 def _unbounded_note(objective: Objective, point: Point, matrix: Floats, k: int) -> str | None:
-    name, profiler = objective.names[k], Profiler(objective, point, matrix, k)
-    lower, upper = profiler.interval(0.95)
+    name, top = objective.names[k], point
+    if (part := objective.likelihood.subsample()) is not None:
+        rough = objective.on(part)(point.x)
+        if abs(rough.loglik - point.loglik) < 0.05:  # a rough form that is as good, and quicker
+            objective, top = objective.on(part), rough
+    lower, upper = Profiler(objective, top, matrix, k).interval(0.95)
     if upper < np.inf:
         return None
     finding = (

@@ -44,6 +44,7 @@ class Axis:
     def fences(self) -> tuple[float, float]:
         return -math.exp(_FENCE), math.exp(_FENCE)
 
+    @cached_property
     def box(self) -> tuple[float, float]:
         """The range of the coordinate."""
         low, high = sorted([self.coordinate(self.least), self.coordinate(self.most)])
@@ -56,11 +57,11 @@ class Axis:
 
     def fenced(self, side: int) -> bool:
         """Whether that end of the box is a fence, and not a value that the parameter may take."""
-        return self.box()[side] != self.coordinate(self.limit(side))
+        return self.box[side] != self.coordinate(self.limit(side))
 
     def exact(self, x: float) -> float:
         """The parameter at `x`, free of rounding on a bound."""
-        for side, end in enumerate(self.box()):
+        for side, end in enumerate(self.box):
             if x == end and not self.fenced(side):
                 return self.limit(side)
         return self.value(x)[0]
@@ -184,7 +185,7 @@ class Objective:
             self.mixing[np.ix_(self.mixed, self.mixed)] = block / np.diag(block)
             for k, size in zip(self.mixed, np.diag(block).tolist(), strict=True):
                 self.axes[k] = axis_for(declared[self.names[k]], size)
-        self.lower, self.upper = np.array([axis.box() for axis in self.axes]).reshape(-1, 2).T
+        self.lower, self.upper = np.array([axis.box for axis in self.axes]).reshape(-1, 2).T
 
     @cached_property
     def costly(self) -> bool:

@@ -151,7 +151,7 @@ def polish(
         stalls += trial.loglik - point.loglik < tolerance
         moved, turned = trial.x - point.x, point.gradient - trial.gradient
         expected = matrix @ moved
-        if moved @ turned > 1e-3 * (moved @ expected) > 0:
+        if 1e100 > moved @ turned > 1e-3 * (moved @ expected) > 0:
             matrix = matrix + np.outer(turned, turned) / (moved @ turned)
             matrix -= np.outer(expected, expected) / (moved @ expected)
         point = trial

@@ -213,7 +213,7 @@ class Profiler:
         """The profile by parameter value, over about three standard errors on each side."""
         axis, centre = self.objective.axes[self.k], self.top.x[self.k]
         curve: dict[float, float] = {}
-        for side, end in enumerate(axis.box()):
+        for side, end in enumerate(axis.box):
             x = self.reach(side, 3)
             x = centre + np.clip(end - centre, -4, 4) if x is None else x
             point = self.top

@@ -42,6 +42,7 @@ class Intensity:
     marks: Marks | None = None
     varying: Varying | None = None
     pool: Floats | None = field(default=None, compare=False, repr=False)
+    rough: bool = field(default=False, repr=False)  # whether a coarse quadrature will do
 
     @classmethod
     def of(cls, model: Component) -> "Intensity":

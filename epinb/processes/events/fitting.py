@@ -210,9 +210,10 @@ class EventLikelihood(ProcessLikelihood):
     at_events = staticmethod(in_time.at_events)
     impossible = staticmethod(_impossible)
     edges: tuple[float, ...] = ()  # if there are any, the kernel is binned
+    rough = False  # whether a season is integrated coarsely
 
     def __call__(self, model: Any, names: Sequence[str] = ()) -> tuple[float, Floats]:
-        process = Intensity.of(model)
+        process = replace(Intensity.of(model), rough=True) if self.rough else Intensity.of(model)
         if self.edges and (kernel := process.kernel):
             process = replace(
                 process, kernel=Binned(smooth=kernel, edges=self.edges, delay=kernel.delay)
@@ -249,10 +250,12 @@ class EventLikelihood(ProcessLikelihood):
         return typical_sizes(self)
 
     def subsample(self) -> Likelihood | None:
-        if edges := coarse_edges(self, self.peaks):
-            binned = copy(self)
-            binned.edges, binned.batches = edges, self.batches
-            return binned
+        edges = coarse_edges(self, self.peaks)
+        rough = bool(self.process.kappa.cycle and self.bounds())
+        if edges or rough:
+            guide = copy(self)
+            guide.edges, guide.rough, guide.batches = edges, rough, self.batches
+            return guide
         part = first_events(self)
         return None if part is None else type(self)(self.model, part)
 

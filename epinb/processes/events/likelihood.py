@@ -20,7 +20,7 @@ from ...base.errors import DataError
 from ...data.events import Events
 from ...data.timeline import format_time
 from ...parts.kernels.kernel import Kernel
-from .compensator import exposure, offspring
+from .compensator import EXACT, exposure, offspring
 from .exponential import FastLikelihood
 from ..intensity import Intensity
 from ..sums.excitation import excitation, over_cases, with_tilts
@@ -132,7 +132,9 @@ def due_by_interval(process: Intensity, layout: Layout, weights: Floats) -> Exci
     """The integral of κX since the previous point of the series."""
 
     def job(kernel: Kernel, w: Floats, tilts: Tilts) -> Excitation:
-        return offspring(process.kappa, kernel, layout, w, tilts)
+        return offspring(
+            process.kappa, kernel, layout, w, tilts, np.inf if process.rough else EXACT
+        )
 
     return over_cases(process, layout, weights, job)
 
