@@ -12,59 +12,53 @@ from typing import TYPE_CHECKING
 from .base import names as _names
 
 if TYPE_CHECKING:
-    from .workflows.analyze import analyze
-    from .forecasting.backtest import backtest
-    from .diagnostics.comparison import compare
-    from .diagnostics.declustering import decluster
-    from .diagnostics.diagnose import diagnose
-    from .forecasting.forecast import forecast
-    from .forecasting.nowcasting.nowcast import nowcast
-    from .workflows.fit_each import fit_each
-    from .workflows.rolling_r import rolling_r
-    from .workflows.studies import study
     from .base.errors import DataError, DataWarning, FitWarning, LimitError
     from .compartments.diffusion.model import ItoSIR
-    from .compartments.sir import SEIR
-    from .compartments.sir import SIR
+    from .compartments.own.model import Compartments
+    from .compartments.sir import SEIR, SIR
     from .compartments.sveilr.model import SVEILR
-    from .data.reading.cascades import read_cascades
-    from .data.reading.trajectories import read_trajectory
     from .data.counts import Counts
     from .data.datasets import dataset
     from .data.events import Events
-    from .data.reading.read import read, read_events
     from .data.panel import Panel
+    from .data.reading.cascades import read_cascades
+    from .data.reading.read import read, read_events
+    from .data.reading.trajectories import read_trajectory
     from .data.reports import Reports
-    from .data.trajectory import Trajectory
     from .data.snapshots import Snapshots
-    from .compartments.own.model import Compartments
+    from .data.trajectory import Trajectory
+    from .diagnostics.comparison import compare
+    from .diagnostics.declustering import decluster
+    from .diagnostics.diagnose import diagnose
+    from .forecasting.backtest import backtest
+    from .forecasting.endings.end_of_outbreak import end_of_outbreak
+    from .forecasting.endings.final_size import final_size
+    from .forecasting.forecast import forecast
+    from .forecasting.nowcasting.nowcast import nowcast
     from .inference.fit import Fit
     from .inference.loading import load
     from .parts.curves.background import Background
-    from .processes.em.fit import fit_em
-    from .parts.kernels.stages import Exponential
-    from .processes.models import Hawkes
-    from .processes.hawkesn import HawkesN
-    from .parts.kernels.histogram import Histogram
-    from .parts.kernels.stages import Hypoexponential
-    from .processes.models import Poisson
-    from .parts.kernels.parametric import PowerLaw
-    from .processes.hidden.renewal import Renewal
-    from .workflows.transmission import transmission
-    from .processes.recursive import Recursive
     from .parts.curves.reproduction import Piecewise, Seasonal
-    from .parts.kernels.parametric import Gamma, LogNormal, Rayleigh
+    from .parts.kernels.histogram import Histogram
+    from .parts.kernels.parametric import Gamma, LogNormal, PowerLaw, Rayleigh
     from .parts.kernels.serial_intervals import serial_interval
     from .parts.kernels.spatial import SpatialExponential, SpatialGaussian
-    from .symbolic.likelihood import check_gradient
-    from .symbolic.likelihood import symbolic_loglik
-    from .parts.marks import MarkPower, MarkExponential
+    from .parts.kernels.stages import Exponential, Hypoexponential
+    from .parts.marks import MarkExponential, MarkPower
     from .parts.varying import Varying
-    from .data.tracing import Tracing
-    from .processes.offspring import Offspring, fit_offspring
-    from .forecasting.endings.final_size import final_size
-    from .forecasting.endings.end_of_outbreak import end_of_outbreak
+    from .processes.em.fit import fit_em
+    from .processes.hawkesn import HawkesN
+    from .processes.hidden.renewal import Renewal
+    from .processes.models import Hawkes, Poisson
+    from .processes.offspring import fit_offspring
+    from .processes.recursive import Recursive
+    from .symbolic.likelihood import check_gradient, symbolic_loglik
     from .widgets.explore import explore
+    from .workflows.analyze import analyze
+    from .workflows.fit_each import fit_each
+    from .workflows.rolling_r import rolling_r
+    from .workflows.studies import study
+    from .workflows.transmission import transmission
 
 __all__ = [
     "Background",
@@ -86,7 +80,6 @@ __all__ = [
     "LogNormal",
     "MarkExponential",
     "MarkPower",
-    "Offspring",
     "Panel",
     "Piecewise",
     "Poisson",
@@ -102,7 +95,6 @@ __all__ = [
     "Snapshots",
     "SpatialExponential",
     "SpatialGaussian",
-    "Tracing",
     "Trajectory",
     "Varying",
     "analyze",

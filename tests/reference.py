@@ -3,14 +3,14 @@
 import json
 from pathlib import Path
 
-import epinb
+from epinb.base.names import public
 
 VALUES = json.loads((Path(__file__).parent / "data" / "values.json").read_text(encoding="utf-8"))
 
 
 class _PublicNames(dict):
     def __missing__(self, name):
-        return getattr(epinb, name)
+        return public(name)
 
 
 def build(expression):

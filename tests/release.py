@@ -88,6 +88,7 @@ def results():
     yield (analysis := ep.analyze(counted.data[:30], kernel=LAG, rng=1))
     yield from (analysis.transmission, analysis.scenario({"transmission": 0.7}))
     yield from (ep.final_size(counted, paths=20, rng=1), ep.end_of_outbreak(counted))
+    yield ep.fit_offspring([0, 0, 0, 1, 6]).data
     yield (reports := ep.dataset("hus_germany_2011").as_of("2011-06-02"))
     yield ep.nowcast(reports, paths=20, rng=1)
     yield (panel := ep.Panel({"a": dated[:8], "b": dated[:8]}))

@@ -561,7 +561,7 @@ RESULTS = {
     "simulated final size": lambda: ep.final_size(hawkes(), until=130, paths=20, rng=1),
     "unbounded final size": lambda: ep.final_size(hawkes(), paths=20, rng=1),
     "end of an outbreak": lambda: ep.end_of_outbreak(fitted("Hawkes on counts")),
-    "tracing": lambda: ep.Tracing(chains=[1, 1, 4]),
+    "tracing": lambda: ep.fit_offspring(chains=[1, 1, 4]).data,
     "offspring": lambda: ep.fit_offspring([0, 0, 0, 1, 6]),
     "final size": lambda: truth("SIR").size_distribution(),
     "study": lambda: ep.study(ep.Poisson(mu=2), ep.Poisson(), end=10, runs=4, rng=1),

@@ -38,26 +38,7 @@ def _whole_numbers(name: str, values: ArrayLike, least: int, why: str) -> Floats
 
 
 class Tracing(Series):
-    """The findings of contact tracing, to which `Offspring` is fitted.
-
-    Parameters
-    ----------
-    secondary : array_like, optional
-        The number of cases that each case caused, zeros included.
-    chains : array_like, optional
-        In place of that, the sizes of finished chains, each counting its first case.
-    notes : sequence of str
-        What was guessed or repaired.
-
-    Returns
-    -------
-    Tracing
-
-    Examples
-    --------
-    >>> ep.Tracing(chains=[1, 1, 4, 1]).to_frame()["chains"].to_dict()
-    {1: 3, 4: 1}
-    """
+    """The findings of contact tracing: the `data` of a fit by `fit_offspring`."""
 
     secondary: Floats | None
     chains: Floats | None

@@ -21,7 +21,7 @@ from .. import __version__
 from ..base import limits
 from ..base.errors import LimitError
 from ..base.files import write_text
-from ..base.names import PUBLIC, public
+from ..base.names import SAVED, public
 from ..base.parameters import DEFINED, Component
 from ..data.series import Series, as_series
 
@@ -59,7 +59,7 @@ _CODES = {"f": "float", "i": "int", "u": "int", "b": "bool"}
 
 def class_named(name: Any) -> Any:
     """The class that a file may call `name`, or `None`. No module is imported on a file's word."""
-    if name in PUBLIC:
+    if name in SAVED:
         kind = public(name) if name[0].isupper() else None
         return kind if isinstance(kind, type) and issubclass(kind, Component | Series) else None
     return None if str(name).startswith("epinb.") else DEFINED.get(name)

@@ -95,7 +95,6 @@ class MarkPower(Marks):
 
     Examples
     --------
-    >>> import epinb as ep
     >>> post = ep.Events([0], marks=[99], end=50)
     >>> lag, marks = ep.Exponential(rate=1), ep.MarkPower(0.5)
     >>> float(ep.Hawkes(mu=0, kappa=0.2, kernel=lag, marks=marks).compensator(post, 50).round(6))
@@ -138,7 +137,6 @@ class MarkExponential(Marks):
 
     Examples
     --------
-    >>> import epinb as ep
     >>> etas = ep.Hawkes(kernel=ep.PowerLaw(), marks=ep.MarkExponential(reference=3))
     >>> list(etas.params.index)
     ['mu', 'kappa', 'c', 'p', 'mark_slope']

@@ -114,8 +114,8 @@ class OffspringLikelihood(Likelihood):
             cases = sum(map(len, self.data))
             raise DataError(
                 f"The secondary cases are all zero: none of the {cases:,} cases caused another, so "
-                "the data say nothing about k. With k held at a known value they give an upper "
-                "limit for R, as in Offspring(k=0.5).fit(Tracing(...))."
+                f"the data say nothing about k. Without superspreading R is below {3 / cases:.2g}, "
+                "with 95% confidence, and with it R may be higher. Trace more cases."
             )
 
     def explain(self, model: Any) -> None:
@@ -151,27 +151,7 @@ _SHAPE = Domain("above 0, or inf for the Poisson law", 0, math.inf, has_upper=Tr
 
 @component(kw_only=True)
 class Offspring(Model):
-    """The negative binomial law of the number of cases that a case causes.
-
-    A parameter that is given is held, and one left as `None` is estimated by `fit`.
-
-    Parameters
-    ----------
-    R : float, optional
-        The mean.
-    k : float, optional
-        The dispersion: the variance is R + R²/k. Small values mean superspreading, and `inf` none.
-
-    Returns
-    -------
-    Offspring
-        A model to `fit` to `Tracing`, as `fit_offspring` does.
-
-    Examples
-    --------
-    >>> print(f"{ep.Offspring(R=1.6, k=0.16).share_causing(0.8):.0%}")
-    14%
-    """
+    """The negative binomial law of a case's offspring, with the variance R + R²/k."""
 
     R: float | None = parameter(
         NONNEGATIVE, "reproduction number", slider=(0, 3), role=Role.TRANSMISSION
@@ -204,8 +184,8 @@ def fit_offspring(secondary: ArrayLike | None = None, *, chains: ArrayLike | Non
     Returns
     -------
     Fit
-        Of an `Offspring` model. `conf_int()` gives profile intervals, and `summary()` the share of
-        cases that cause 80% of transmission.
+        Of `R` and `k`, where the variance of the offspring is R + R²/k. `conf_int()` gives profile
+        intervals, and `summary()` the share of cases that cause 80% of transmission.
 
     Examples
     --------

@@ -52,8 +52,8 @@ def explore(thing: Any = None) -> Any:
     Returns
     -------
     ipywidgets.Widget
-        What is on show is its `.fit` for a fit or a series, its `.model` for a model or a fit of
-        `Offspring`, its `.nowcast` for `Reports`, and its `.analysis` for the workbench.
+        What is on show is its `.fit` for a fit or a series, its `.model` for a model or a fit by
+        `fit_offspring`, its `.nowcast` for `Reports`, and its `.analysis` for the workbench.
 
     Examples
     --------

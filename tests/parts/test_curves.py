@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
 
 import epinb as ep
-from epinb.processes.simulation.loops import _curve
+from epinb.processes.simulation.admission import curve_at
 
 
 def random_background(seed):
@@ -44,7 +44,7 @@ def test_bound_and_packed_form(curve):
     values = curve.at(t)[0]
     assert (curve.upper_bound(a, a + 1) >= values.max(axis=1) - 1e-12).all()
     assert_allclose(curve.upper_bound(a, a), values[:, 0], atol=1e-12)
-    assert_allclose([_curve(curve.packed(), time) for time in a], values[:, 0], atol=1e-12)
+    assert_allclose([curve_at(curve.packed(), time) for time in a], values[:, 0], atol=1e-12)
 
 
 def test_dates_of_any_kind_are_breaks():

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import epinb as ep
+from epinb.data.tracing import Tracing
+from epinb.processes.offspring import Offspring
 
 SECONDARY = np.array([0] * 30 + [1, 1, 1, 1, 2, 2, 3, 5, 9, 15])
 CHAINS = [1] * 20 + [2, 2, 2, 3, 5, 14]
@@ -31,15 +33,15 @@ def test_the_law_of_a_chain_solves_the_equation_of_its_generating_function():
     offspring, size = Polynomial(stats.nbinom.pmf(range(8), 0.4, 0.4 / 1.2)), Polynomial([0])
     for _ in range(7):
         size = (Polynomial([0, 1]) * offspring(size)).truncate(8)
-    ours = [ep.Offspring(R=0.8, k=0.4).loglik(ep.Tracing(chains=[j])) for j in range(1, 8)]
+    ours = [Offspring(R=0.8, k=0.4).loglik(Tracing(chains=[j])) for j in range(1, 8)]
     assert_allclose(np.exp(ours), size.coef[1:], rtol=1e-10)
     assert ep.fit_offspring(chains=CHAINS).params["R"] == pytest.approx(1 - 1 / np.mean(CHAINS))
 
 
 @pytest.mark.parametrize("k", [0.2, 300, math.inf])
-@pytest.mark.parametrize("data", [ep.Tracing(SECONDARY), ep.Tracing(chains=CHAINS)], ids=["s", "c"])
+@pytest.mark.parametrize("data", [Tracing(SECONDARY), Tracing(chains=CHAINS)], ids=["s", "c"])
 def test_sympy_agrees(data, k):
-    model = ep.Offspring(R=0.7, k=k)
+    model = Offspring(R=0.7, k=k)
     assert ep.check_gradient(model, data)["error"].max() < 1e-6
     symbolic = ep.symbolic_loglik(model, data).subs(model.params.to_dict())
     assert float(symbolic) == pytest.approx(model.loglik(data))
@@ -59,26 +61,26 @@ def test_counts_more_even_than_poisson_have_an_infinite_k_and_a_lower_limit(tmp_
 def test_the_share_of_cases_is_that_of_a_ranked_sample():
     ranked = stats.gamma.isf((np.arange(100_000) + 0.5) / 100_000, 0.3)
     share = np.mean(np.cumsum(ranked) < 0.8 * ranked.sum())
-    assert ep.Offspring(k=0.3).share_causing() == pytest.approx(share, abs=1e-4)
+    assert Offspring(k=0.3).share_causing() == pytest.approx(share, abs=1e-4)
 
 
 def test_the_checks_reject_poisson_offspring_and_ignore_the_order():
-    counts = ep.Tracing(np.sort(np.random.default_rng(1).negative_binomial(0.3, 0.2, 300)))
-    fit = ep.Offspring().fit(counts)
+    counts = Tracing(np.sort(np.random.default_rng(1).negative_binomial(0.3, 0.2, 300)))
+    fit = Offspring().fit(counts)
     assert sum(ep.diagnose(fit, rng=seed).adequate for seed in range(40)) >= 35  # 5% false alarms
-    assert not ep.diagnose(ep.Offspring(k=math.inf).fit(counts), rng=1).adequate
+    assert not ep.diagnose(Offspring(k=math.inf).fit(counts), rng=1).adequate
     assert ep.diagnose(ep.fit_offspring(chains=CHAINS), rng=1).adequate
 
 
 def test_no_transmission_bounds_r_once_k_is_held():
     with pytest.warns(ep.FitWarning, match="R = 0"):
-        fit = ep.Offspring(k=math.inf).fit(ep.Tracing([0] * 20))
+        fit = Offspring(k=math.inf).fit(Tracing([0] * 20))
     assert fit.conf_int().loc["R", "upper"] == pytest.approx(1.9207 / 20, rel=1e-3)
 
 
 def test_a_sample_without_lone_cases_is_doubted():
     with pytest.warns(ep.FitWarning, match="chains of 1"):
-        ep.Offspring(k=1).fit(ep.Tracing(chains=[2, 3, 9] * 5))
+        Offspring(k=1).fit(Tracing(chains=[2, 3, 9] * 5))
 
 
 def test_a_fit_is_explored_from_its_estimates():

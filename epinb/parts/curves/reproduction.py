@@ -67,9 +67,8 @@ class Piecewise(DatedCurve):
     Returns
     -------
     Piecewise
-        To pass as the `kappa` of a point process, whose parameters are then `kappa_0`, `kappa_1`,
-        ...
-        As a rate of a compartment model, such as `beta`, they are `beta_0`, `beta_1`, ...
+        To pass as the `kappa` of a point process, or as a rate of a compartment model. As `beta`,
+        its parameters are `beta_0`, `beta_1` and so on.
 
     Examples
     --------
@@ -185,8 +184,7 @@ class Seasonal(DatedCurve):
     -------
     Seasonal
         To pass as the `kappa` of a point process, or as a rate of a compartment model. As `beta`,
-        its
-        parameters are `beta`, `beta_cos` and `beta_sin`.
+        its parameters are `beta`, `beta_cos` and `beta_sin`.
 
     Examples
     --------

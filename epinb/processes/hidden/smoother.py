@@ -91,17 +91,15 @@ class Factor:
         return float(2 * np.log(self.root[0]).sum() - np.linalg.slogdet(self.inverse_schur)[1])
 
 # %% ../../../nbs/api/processes/hidden/smoother.ipynb #7c3648b6
-@compiled
-def _band_of_inverse(root: Floats) -> Floats:
+@compiled(_nrt=False)
+def _band_of_inverse(root: Floats, band: Floats) -> None:
     size = root.shape[1]
-    band = np.zeros((3, size + 2))
     for t in range(size - 1, -1, -1):
         one = root[1, t] / root[0, t] if t + 1 < size else 0.0
         two = root[2, t] / root[0, t] if t + 2 < size else 0.0
         band[2, t] = -one * band[1, t + 1] - two * band[0, t + 2]
         band[1, t] = -one * band[0, t + 1] - two * band[1, t + 1]
-        band[0, t] = 1 / root[0, t] ** 2 - one * band[1, t] - two * band[2, t]
-    return band
+        band[0, t] = 1 / (root[0, t] * root[0, t]) - one * band[1, t] - two * band[2, t]
 
 
 class Smoother:
@@ -181,7 +179,8 @@ class Smoother:
     def covariance(self) -> Floats:
         """The lower band of the covariance of `x`."""
         size, factor = self.problem.size, self.factor
-        band, shared = _band_of_inverse(factor.root)[:, :size], factor.spill @ factor.inverse_schur
+        _band_of_inverse(factor.root, band := np.zeros((3, factor.root.shape[1] + 2)))
+        band, shared = band[:, :size], factor.spill @ factor.inverse_schur
         for lag in range(3):
             band[lag, : size - lag] += np.sum(shared[lag:] * factor.spill[: size - lag], axis=1)
         return band

@@ -22,7 +22,7 @@ from ...parts.curves.curve import pack
 from ...parts.kernels.kernel import Kernel
 from ..events import likelihood as in_time
 from ..intensity import Intensity
-from . import loops
+from . import admission, loops
 from .contacts import Contacts
 from .tables import staircase, tabulate
 from ..space import likelihood as in_space
@@ -88,11 +88,11 @@ class Lags:
 # %% ../../../nbs/api/processes/simulation/engine.ipynb #6bd9f1d6
 def _rules(
     process: Intensity, history: Events, end: float, skipped: int, mass: float
-) -> loops.Rules:
+) -> admission.Rules:
     kernel, space = process.kernel, process.space
     assert kernel is not None
     plain = len(kernel.stages) == 1 and not kernel.delay and space is None
-    return loops.Rules(
+    return admission.Rules(
         end=float(end),
         people=float(process.N),
         removed=float(process.recovered + skipped),
@@ -133,14 +133,14 @@ class Engine:
         self.known = known = len(times)
 
         self.cases = np.zeros((4 if process.space is None else 6, known + 1))
-        self.cases[: loops.TOTAL, :known] = times, weights
-        self.cases[loops.TOTAL, 1:] = np.cumsum(weights)
+        self.cases[: admission.TOTAL, :known] = times, weights
+        self.cases[admission.TOTAL, 1:] = np.cumsum(weights)
         if process.space is not None and history.xy is not None:
-            self.cases[loops.X :, :known] = history.xy[skipped:].T
+            self.cases[admission.X :, :known] = history.xy[skipped:].T
         productivity = pack([1]) if process.productivity is None else process.productivity.packed()
         self.curves = process.mu.packed(), process.kappa.packed(), productivity
 
-        self.begin = np.zeros(1, loops.STATE)
+        self.begin = np.zeros(1, admission.STATE)
         self.begin["count"], self.begin["now"] = known, history.end
         self.table, self.sources = np.zeros((1, 1)), np.zeros((2, 0))
         if thinning or (rules.recursive and not rules.rate):
@@ -154,7 +154,7 @@ class Engine:
             and process.kernel.step_edges is None
         ):
             sources = np.stack([times, weights])
-            merged = loops.merge(self.table, sources, known, history.end - rules.delay)
+            merged = admission.merge(self.table, sources, known, history.end - rules.delay)
             self.sources, self.begin["merged"] = sources[:, :merged], merged
         self.heap, self.lags = np.empty((0, 2)), np.empty(0)
 
@@ -178,7 +178,7 @@ class Engine:
         marks = np.empty(0)
         for _ in progress(count(), "simulating"):
             self.cases = grow(self.cases, state["count"] + steps + 1, axis=1)
-            coming = self.cases[loops.WEIGHT, state["count"] : state["count"] + steps]
+            coming = self.cases[admission.WEIGHT, state["count"] : state["count"] + steps]
             if self.process.marks is None or self.process.pool is None:
                 coming[:] = 1
             else:
@@ -203,8 +203,8 @@ class Engine:
             if done or capped:
                 break
         new = self.cases[:, self.known : state["count"]]
-        parent = new[loops.PARENT].astype(np.int64)
+        parent = new[admission.PARENT].astype(np.int64)
         parent[parent >= 0] += self.skipped
-        xy = None if self.process.space is None else new[loops.X :].T.copy()
+        xy = None if self.process.space is None else new[admission.X :].T.copy()
         kept = None if self.process.marks is None else marks[: len(parent)]
-        return Run(new[loops.TIME].copy(), parent, xy, not capped, kept)
+        return Run(new[admission.TIME].copy(), parent, xy, not capped, kept)

@@ -96,7 +96,7 @@ def _add_product(_: Any, out: Any, i: Any, vectors: Any, j: Any, matrices: Any, 
         def add(a: Any, b: Any) -> Any:
             return builder.fadd(a, b, flags=["contract"])
 
-        vector, sums = builder.load(row(2), align=8), []
+        vector, sums = builder.load(row(2), align=8), list[Any]()
         for b in range(TERMS):
             lane = ir.Constant(ir.VectorType(ir.IntType(32), TERMS), [b] * TERMS)
             factor = builder.shuffle_vector(vector, vector, lane)
@@ -220,8 +220,8 @@ def _evaluate_plan(
     while begin < size:
         end = _list_pairs(begin, points.t, cell, points.cases, listed, oldest, lags, sources, stops)
         batch = begin, end, cell, position, sources, stops, function(lags[: stops[end - 1]])
-        for own, *rest in jobs:
-            _advance(*batch, own, rule, *rest)
+        for own, its_plan, state, sums in jobs:
+            _advance(*batch, own, rule, its_plan, state, sums)
         begin = end
     if table:
         for run, (own, *_, sums) in product(plan.near, jobs):
