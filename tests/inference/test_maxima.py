@@ -77,3 +77,12 @@ def test_a_fit_to_a_handful_of_counts_has_intervals(model, values):
     fit = model.fit(ep.Counts(values))
     table = fit.conf_int()
     assert ((table["lower"] <= fit.params) & (fit.params <= table["upper"])).all()
+
+
+@pytest.mark.filterwarnings("ignore::epinb.FitWarning")
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_season_fitted_to_noise_gains_little_and_is_doubted(seed):
+    noise = ep.Events(np.random.default_rng(seed).uniform(0, 100, 30), end=100)
+    fit = ep.HawkesN(mu=None, kappa=ep.Seasonal()).fit(noise)
+    assert 0 <= fit.loglik - ep.Poisson().fit(noise).loglik < 15
+    assert fit.notes

@@ -63,6 +63,13 @@ def test_the_gamma_derivative_holds_at_extreme_shapes(sd):
     assert_allclose(kernel.mass(lags)[1]["mean"], slope, rtol=1e-5)
 
 
+@pytest.mark.parametrize("shape", [0.3, 5, 499, 501, 1e4, 1e6])
+def test_the_gamma_distribution_function_is_scipys_at_any_shape(shape):
+    levels = np.array([1e-4, 0.1, 0.5, 0.9, 0.9999])
+    lags = stats.gamma.ppf(levels, shape, scale=1 / shape)
+    assert_allclose(ep.Gamma(1, shape**-0.5).cdf(lags), levels, rtol=1e-9)
+
+
 @component
 class Triangle(Kernel):
     """A kernel from outside the package, with a corner and an end."""

@@ -8,6 +8,7 @@ from reference import VALUES, build
 from twins.events import Twin, differences
 
 import epinb as ep
+from epinb.processes.sums import multipole
 
 KERNELS = [
     ep.Exponential(1.3),
@@ -236,3 +237,25 @@ def test_stragglers_score_exactly_where_their_intensity_underflows():
     model, data = ep.Hawkes(mu=0, kappa=0.5, kernel=ep.Exponential(1)), ep.Events([0, 900, 900])
     assert_allclose(model.loglik(data), 2 * (np.log(0.5) - 900) - 0.5, rtol=1e-14)
     assert_allclose(model.gradient(data)[["kappa", "rate"]], [3, 2 * (1 - 900)], rtol=1e-13)
+
+
+@pytest.mark.parametrize("kernel", [KERNELS[k] for k in (2, 3, 4, 5)], ids=name)
+@pytest.mark.parametrize("N", [np.inf, 20_000])
+def test_a_long_series_scores_the_same_with_its_table_of_near_pairs(kernel, N, monkeypatch):
+    data = ep.Events(np.random.default_rng(0).uniform(0, 3000, 9000), end=3000)
+    model, tables = ep.HawkesN(mu=0.5, kappa=0.8, N=N, kernel=kernel), []
+    make = multipole.interpolant
+    monkeypatch.setattr(multipole, "interpolant", lambda *a: tables.append(make(*a)) or tables[-1])
+    tabled, t = (model.loglik(data), model.gradient(data)), data.times[::300]
+    assert_allclose(model.intensity(data, t), Twin(model, data).intensity(t), rtol=1e-8)
+    assert any(tables)
+    monkeypatch.setattr(multipole, "interpolant", lambda *_: None)
+    assert_allclose(tabled[0], model.loglik(data), rtol=1e-9)
+    assert_allclose(tabled[1], model.gradient(data), rtol=1e-6)
+
+
+@pytest.mark.parametrize("N", [np.inf, 30])
+def test_a_season_too_steep_to_integrate_is_refused(N):
+    model = ep.HawkesN(mu=0.4, kappa=ep.Seasonal(1, 60, 0, period=6), N=N, kernel=KERNELS[4])
+    with pytest.raises(ep.LimitError, match="smaller cos and sin"):
+        model.loglik(EVENTS)

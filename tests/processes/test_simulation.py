@@ -7,7 +7,7 @@ from scipy.stats import ks_2samp, kstest
 import epinb as ep
 from epinb.base import limits
 from epinb.processes.intensity import Intensity
-from epinb.processes.simulation import loops
+from epinb.processes.simulation.admission import TOTAL
 from epinb.processes.simulation.engine import Engine
 from epinb.processes.simulation.simulate import continue_events
 
@@ -109,7 +109,7 @@ def test_weights_in_a_dense_run_match_the_plain_sum(kernel):
     rng, history = np.random.default_rng(4), ep.Events(np.linspace(-6, 0, 700))
     engine = Engine(Intensity.of(model), history, 15)
     run = engine.run(engine.contacts(15).draw(1, rng)[0], 15, 10**6, rng)
-    times, weights = engine.cases[: loops.TOTAL, : 700 + len(run.times)]
+    times, weights = engine.cases[:TOTAL, : 700 + len(run.times)]
     assert len(run.times) > 1000
     for i in range(700, len(times), 97):
         intensity = 50 + 8 * kernel.pdf(times[i] - times[:i]) @ weights[:i]
