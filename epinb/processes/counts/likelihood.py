@@ -266,7 +266,8 @@ def continue_counts(
             first = restart if i else 0
             grid = lay_out(process, period, periods, first, past)[0]
             forward(grid, counts.values, seed, first, means)
-            own, grids, switch = cases[i :: len(draws)], (grid, grid), periods
+            own, switch = cases[i :: len(draws)], periods
+            grids: tuple[Grid, Grid | None] = grid, None
             if change is not None:
                 grids, switch = _switched(grid, process, change, period, len(counts))
             drawn = NegativeBinomial.of(draws[i]).multipliers(own.shape, rng)

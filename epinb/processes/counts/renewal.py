@@ -106,7 +106,7 @@ def _predict(grid: Grid, k: int) -> float:
     return mean
 
 # %% ../../../nbs/api/processes/counts/renewal.ipynb #9dfc6bfa
-@compiled(_nrt=False)
+@compiled(inline="always")
 def _correct(grid: Grid, k: int, count: float, mean: float, even: bool) -> None:
     """Scale the steps of period `k` to `count`, which may be NaN."""
     used = grid.used[k * STEPS]
@@ -142,7 +142,7 @@ class Adjoint(NamedTuple):
     distant: Floats  # its sum over the lags of a period or more, likewise
 
 
-@compiled(_nrt=False)
+@compiled(inline="always")
 def _uncorrect(grid: Grid, d: Adjoint, k: int, count: float, mean: float, even: bool) -> None:
     """Undo `_correct`, handing the derivatives of the sources on to the predictions."""
     start, average = k * STEPS, 0.0
@@ -159,7 +159,7 @@ def _uncorrect(grid: Grid, d: Adjoint, k: int, count: float, mean: float, even: 
         grid.sources[i], d.sources[i] = grid.productivity[i] * grid.predicted[i], 0.0
 
 # %% ../../../nbs/api/processes/counts/renewal.ipynb #903142b6
-@compiled(_nrt=False)
+@compiled(inline="always")
 def _unpredict(grid: Grid, d: Adjoint, k: int, d_mean: float, d_imports: float) -> float:
     """Undo `_predict`, and return the derivative with respect to the cases before period `k`."""
     d_used = 0.0
@@ -235,15 +235,15 @@ CEILING = 1e12
 
 @compiled(_nrt=False)
 def _simulate(
-    grids: tuple[Grid, Grid], first: int, switch: int, seeded: bool,
+    usual: Grid, changed: Grid | None, first: int, switch: int, seeded: bool,
     paths: Floats, luck: Floats, block: Floats, before: Floats,
 ) -> None:  # fmt: skip
     for path in range(paths.shape[0]):
-        started, grid = seeded, grids[0]
+        started, grid = seeded, usual
         for ahead in range(paths.shape[1]):
             k = first + ahead
-            if k == switch:
-                grid = grids[1]
+            if changed is not None and k == switch:
+                grid = changed
                 _gather(grid, grid.sums, grid.distant, (k - k % BLOCK) * STEPS)
             left = max(0.0, np.floor(1 / grid.inverse_size - grid.used[k * STEPS] + 0.5))
             mean = _predict(grid, k)
@@ -257,12 +257,13 @@ def _simulate(
 
 
 def simulate_periods(
-    grids: tuple[Grid, Grid], first: int, switch: int, seeded: bool, paths: Floats, luck: Floats
-) -> None:
-    """Draw counts from period `first` on, with the second grid from period `switch` on.
+    grids: tuple[Grid, Grid | None], first: int, switch: int, seeded: bool,
+    paths: Floats, luck: Floats,
+) -> None:  # fmt: skip
+    """Draw counts from period `first` on, with any second grid from period `switch` on.
 
     The grids share their work. `seeded` says whether there has been a case before, and `luck` has
     a normal number for each count.
     """
     block = grids[0].distant[first * STEPS : (first + BLOCK) * STEPS]
-    _simulate(grids, first, switch, seeded, paths, luck, block, block.copy())
+    _simulate(*grids, first, switch, seeded, paths, luck, block, block.copy())
