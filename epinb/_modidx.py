@@ -160,6 +160,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'epinb.base.plotting': { 'epinb.base.plotting.axes': ('api/base/plotting.html#axes', 'epinb/base/plotting.py'),
                                      'epinb.base.plotting.heat_map': ('api/base/plotting.html#heat_map', 'epinb/base/plotting.py'),
                                      'epinb.base.plotting.legend_above': ('api/base/plotting.html#legend_above', 'epinb/base/plotting.py'),
+                                     'epinb.base.plotting.off_the_top': ('api/base/plotting.html#off_the_top', 'epinb/base/plotting.py'),
                                      'epinb.base.plotting.panels': ('api/base/plotting.html#panels', 'epinb/base/plotting.py'),
                                      'epinb.base.plotting.plain': ('api/base/plotting.html#plain', 'epinb/base/plotting.py'),
                                      'epinb.base.plotting.styled': ('api/base/plotting.html#styled', 'epinb/base/plotting.py'),

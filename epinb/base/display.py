@@ -33,7 +33,8 @@ def _flush_left(table: pd.DataFrame) -> pd.DataFrame:
 
 def wrapped(paragraphs: Iterable[str]) -> str:
     """Each paragraph on lines of its own, with a hanging indent."""
-    return "\n".join(textwrap.fill(text, 100, subsequent_indent="  ") for text in paragraphs)
+    lines = textwrap.TextWrapper(100, "", "  ", break_long_words=False, break_on_hyphens=False)
+    return "\n".join(map(lines.fill, paragraphs))
 
 
 def as_text(title: str, table: pd.DataFrame | None, notes: Sequence[str], rows: int = 60) -> str:
@@ -47,8 +48,8 @@ def as_text(title: str, table: pd.DataFrame | None, notes: Sequence[str], rows: 
 
 
 def as_html(title: str, table: pd.DataFrame | None, notes: Sequence[str], rows: int = 60) -> str:
-    """The three parts as HTML."""
-    heading, *lines = escape(title).split("\n")
+    """The three parts as HTML. Paragraphs that were `wrapped` are left for the browser to break."""
+    heading, *lines = escape(title).replace("\n  ", " ").split("\n")
     parts = ["<p>" + "<br>".join([f"<b>{heading}</b>", *lines]) + "</p>"]
     if table is not None and not table.empty:
         parts.append(table.to_html(max_rows=rows, float_format=digits, border=0, escape=True))

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREEN', 'RED', 'PURPLE', 'SKY', 'GREY', 'COLORS', 'styled', 'panels', 'axes', 'time_axis',
-           'legend_above', 'plain', 'heat_map']
+           'legend_above', 'off_the_top', 'plain', 'heat_map']
 
 # %% ../../nbs/api/base/plotting.ipynb #f64a49a6
 from collections.abc import Sequence
@@ -75,6 +75,11 @@ def legend_above(ax: "Axes", handles: Sequence[Any] | None = None) -> None:
         columnspacing=1,
         handlelength=1.2,
     )
+
+
+def off_the_top(ax: "Axes", words: str) -> None:
+    """Say in the upper right corner how far something goes that the axes cut off."""
+    ax.text(0.99, 0.98, words, transform=ax.transAxes, ha="right", va="top", fontsize="small")
 
 
 def plain(text: object) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.checks import Floats, floats
-from ..base.plotting import BLUE
+from ..base.plotting import BLUE, off_the_top
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,5 +63,4 @@ def draw_bands(ax: "Axes", edges: Any, table: pd.DataFrame, color: str = BLUE) -
     ax.step(edges, table["median"], where="post", color=color, label="median", zorder=3)
     if tail > 1.2 * top:
         ax.dataLim.y1 = top
-        words = f"the 95% interval reaches {tail:,.0f}"
-        ax.text(0.99, 0.98, words, transform=ax.transAxes, ha="right", va="top", fontsize="small")
+        off_the_top(ax, f"the 95% interval reaches {tail:,.0f}")

@@ -7,7 +7,6 @@ __all__ = ['Forecast', 'Scenario', 'forecast']
 
 # %% ../../nbs/api/forecasting/forecast.ipynb #27362c15
 import os
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ import pandas as pd
 
 from ..base import limits
 from ..base.checks import Floats, Seed, frozen, number, whole
-from ..base.display import Displayable
+from ..base.display import Displayable, wrapped
 from ..base.errors import DataError, FitWarning, quiet, warn
 from ..base.files import write_csv
 from ..base.plotting import BLUE, GREY, ORANGE, axes, time_axis
@@ -159,7 +158,7 @@ class Scenario(Forecast):
         )
 
     def _title(self) -> str:
-        return f"Scenario of new cases per {self.word}\n" + textwrap.fill(self.sentence(), 100)
+        return f"Scenario of new cases per {self.word}\n" + wrapped([self.sentence()])
 
     def _table(self) -> pd.DataFrame:
         kept = ["median", "lower_95", "upper_95"]

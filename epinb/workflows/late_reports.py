@@ -114,7 +114,7 @@ def latest(result: Nowcast) -> pd.DataFrame:
 # %% ../../nbs/api/workflows/late_reports.ipynb #36284203
 def draw_open(result: Nowcast, ax: "Axes") -> None:
     """Add the nowcast of the periods that are still open to a picture of the reported counts."""
-    table, left = result.to_frame(), ax.get_xlim()[0]
+    table, left = result.to_frame(), max(ax.get_xlim()[0], ax.dataLim.x0)
     still_open = (table["lower_50"] < table["upper_50"]).to_numpy()
     first = int(np.argmax(np.append(still_open[:-1], True)))
     edges = result.reports.counts.period_starts(range(first, len(table) + 1))

@@ -17,7 +17,7 @@ from scipy.special import expit, logsumexp
 from ..base.checks import Floats, Seed, number
 from ..base.display import Displayable
 from ..base.errors import DataError, FitWarning, quiet, warn
-from ..base.plotting import BLUE, GREY, axes, legend_above, time_axis
+from ..base.plotting import BLUE, GREY, axes, legend_above, off_the_top, time_axis
 from ..data.counts import Counts
 from ..data.series import Series
 from ..inference.fit import Fit
@@ -155,6 +155,8 @@ class Transmission(Displayable):
             high = max(upper.quantile(0.75), shown[name].quantile(0.9), upper.iloc[-1], steady)
             if np.isfinite(margin := 0.2 * (high - low)) and margin:
                 ax.set_ylim(max(low - margin, 0) if steady else low - margin, high + margin)
+                if (peak := shown[name].max()) > high + margin:
+                    off_the_top(ax, f"the median reaches {peak:.3g}")
         time_axis(ax, self._origin)
         unit = "day" if self._in_days else "unit of time"
         ax.set_ylabel("R" if steady else f"growth per {unit}")

@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+from html import unescape
 
 import numpy as np
 import pytest
@@ -231,3 +232,17 @@ def test_a_decline_that_rests_on_the_last_week_comes_with_a_warning():
     assert (fresh.now["trend"], settled.now["trend"]) == ("likely declining", "declining")
     assert "incomplete" in fresh.findings.sentences[0]
     assert "incomplete" not in settled.findings.sentences[0]
+
+
+def test_a_peak_of_r_that_the_picture_cuts_off_is_given_in_words():
+    course = analyze([5] * 25 + [300] * 35).transmission
+    ax, peak = course.plot(), course.to_frame()["R"].max()
+    assert peak > ax.get_ylim()[1]
+    assert [text.get_text() for text in ax.texts] == [f"the median reaches {peak:.3g}"]
+
+
+def test_a_notebook_shows_each_sentence_unbroken():
+    result = analyze(STEADY)
+    assert max(map(len, result.findings.sentences)) > 100
+    for sentence in result.findings.sentences:
+        assert sentence in unescape(result._repr_html_())
