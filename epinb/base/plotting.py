@@ -8,6 +8,7 @@ __all__ = ['BLUE', 'ORANGE', 'GREEN', 'RED', 'PURPLE', 'SKY', 'GREY', 'COLORS', 
 
 # %% ../../nbs/api/base/plotting.ipynb #f64a49a6
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,6 +50,16 @@ def axes(ax: "Axes | None" = None, size: tuple[float, float] = (7, 3)) -> "Axes"
     return panels(size=size)[0] if ax is None else ax
 
 # %% ../../nbs/api/base/plotting.ipynb #34da4c9b
+def _with_month(formatter: Any, ticks: Any) -> list[str]:
+    """The labels of date `ticks`, with its month added to a first one that is a bare day."""
+    from matplotlib.dates import num2date
+
+    labels: list[str] = type(formatter).format_ticks(formatter, ticks)
+    if labels and labels[0].isdigit() and len(labels[0]) == 2:
+        labels[0] += f" {num2date(ticks[0]):%b}"  # type: ignore[no-untyped-call]
+    return labels
+
+
 def time_axis(ax: "Axes", origin: pd.Timestamp | None) -> None:
     """Label the x axis, which holds dates if the data have an `origin` and times if not."""
     ax.set_xlabel("time" if origin is None else "date")
@@ -56,7 +67,9 @@ def time_axis(ax: "Axes", origin: pd.Timestamp | None) -> None:
         from matplotlib import dates
 
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
-        formatter = dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+        formatter: Any = dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+        formatter.offset_formats[2] = "%Y"  # the month of the last tick would mislabel the others
+        formatter.format_ticks = partial(_with_month, formatter)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(formatter)
 

@@ -56,6 +56,19 @@ def _agree(one: Objective, other: Objective, points: list[Floats]) -> bool:
     return all(np.isclose(one(x).loglik, other(x).loglik, rtol=0, atol=0.01) for x in points)
 
 
+def _past_a_saddle(
+    objective: Objective, point: Point, matrix: Floats
+) -> tuple[Point, Floats] | None:
+    """A clear maximum above `point`, if there is one along the direction that curves upwards."""
+    if not np.isfinite(matrix).all() or (found := np.linalg.eigh(matrix))[0][0] >= 0:
+        return None
+    aside = objective(np.clip(point.x + found[1][:, 0] / 2, objective.lower, objective.upper))
+    if aside.loglik == -np.inf:
+        return None
+    top = refine_maximum(objective, aside)
+    return top if top[0].loglik > point.loglik and not examine(objective, *top).flat.any() else None
+
+
 def _from_subsample(
     objective: Objective, starts: list[dict[str, float]]
 ) -> tuple[Point, Floats] | None:
@@ -75,7 +88,7 @@ def _from_subsample(
     if start.loglik == -np.inf or health.flat.any() or stuck:
         return None
     found = refine_maximum(objective, start, matrix * ratio)
-    return None if examine(objective, *found).flat.any() else found  # it may be a saddle
+    return _past_a_saddle(objective, *found) if examine(objective, *found).flat.any() else found
 
 
 def _from_starts(

@@ -5,6 +5,9 @@ import pytest
 
 import epinb as ep
 from epinb.base.errors import quiet
+from epinb.inference.estimation import _past_a_saddle
+from epinb.inference.objective import Objective, curvature
+from epinb.inference.optimiser import search
 
 
 def random_kernel(rng, lag):
@@ -86,3 +89,14 @@ def test_a_season_fitted_to_noise_gains_little_and_is_doubted(seed):
     fit = ep.HawkesN(mu=None, kappa=ep.Seasonal()).fit(noise)
     assert 0 <= fit.loglik - ep.Poisson().fit(noise).loglik < 15
     assert fit.notes
+
+
+@pytest.mark.filterwarnings("ignore::epinb.FitWarning")
+def test_a_step_aside_leaves_the_saddle_between_two_equal_rates():
+    truth = ep.Hawkes(mu=0.5, kappa=0.8, kernel=ep.Hypoexponential(sigma=6, gamma=1))
+    events, model = truth.simulate(1000, rng=1), ep.Hawkes(kernel=ep.Hypoexponential())
+    start = {"mu": 0.5, "kappa": 0.8, "sigma": 2.0, "gamma": 2.0}
+    objective = Objective(model.bind(events), list(start), [start])
+    saddle = search(objective, objective(objective.coordinates(start)))
+    top, _ = _past_a_saddle(objective, saddle, curvature(objective, saddle))
+    assert saddle.loglik + 1 < top.loglik == pytest.approx(model.fit(events).loglik, abs=1e-4)

@@ -259,3 +259,13 @@ def test_a_season_too_steep_to_integrate_is_refused(N):
     model = ep.HawkesN(mu=0.4, kappa=ep.Seasonal(1, 60, 0, period=6), N=N, kernel=KERNELS[4])
     with pytest.raises(ep.LimitError, match="smaller cos and sin"):
         model.loglik(EVENTS)
+
+
+@pytest.mark.parametrize("kernel", KERNELS[:2], ids=name)
+@pytest.mark.parametrize("model", [MODELS[k] for k in (2, 5, 7)], ids=name)
+def test_a_sweep_over_stages_carries_on_from_block_to_block(model, kernel, monkeypatch):
+    model, data = model.replace(kernel=kernel), [EVENTS, EVENTS.between(3, 8)]
+    whole = model.loglik(data), model.gradient(data)
+    monkeypatch.setattr("epinb.processes.sums.exact._BLOCK", 3)
+    assert_allclose(model.loglik(data), whole[0], rtol=1e-13)
+    assert_allclose(model.gradient(data), whole[1], rtol=1e-12)

@@ -19,30 +19,50 @@ from ...parts.kernels.kernel import Kernel
 from .points import Excitation, Feedback, Gradient, Points, contract, respond
 
 # %% ../../../nbs/api/processes/sums/exact.ipynb #4a95edc5
+_BLOCK = 8192  # points whose steps fit the processor's cache
+
+
 @compiled
-def _sweep(first: Bools, gaps: Floats, steps: Floats, weights: Floats, rule: Feedback) -> Floats:
-    """Rows X, dX/dσ, dX/dγ, E and dE/dσ. `steps` has rows exp(−σΔ), exp(−γΔ), g, dg/dσ, dg/dγ."""
-    out = np.empty((5, len(gaps)))
-    x = x_sigma = x_gamma = latent = latent_sigma = 0.0
-    for k in range(len(gaps)):
+def _sweep(
+    begin: int, first: Bools, gaps: Floats, steps: Floats,
+    weights: Floats, rule: Feedback, out: Floats,
+) -> None:  # fmt: skip
+    """Go on from point `begin`. `steps` has rows exp(−σΔ), exp(−γΔ), g, dg/dσ and dg/dγ."""
+    j = max(begin - 1, 0)
+    x, x_sigma, x_gamma = out[0, j], out[1, j], out[2, j]
+    latent, latent_sigma = out[3, j] + weights[j], out[4, j]
+    for i in range(steps.shape[1]):
+        k = begin + i
         if first[k]:
             x = x_sigma = x_gamma = latent = latent_sigma = 0.0
-        stay, keep, g = steps[0, k], steps[1, k], steps[2, k]
-        x_sigma = keep * x_sigma + steps[3, k] * latent + g * latent_sigma
-        x_gamma = keep * (x_gamma - gaps[k] * x) + steps[4, k] * latent
+        stay, keep, g = steps[0, i], steps[1, i], steps[2, i]
+        x_sigma = keep * x_sigma + steps[3, i] * latent + g * latent_sigma
+        x_gamma = keep * (x_gamma - gaps[k] * x) + steps[4, i] * latent
         x = keep * x + g * latent
         latent_sigma = stay * (latent_sigma - gaps[k] * latent)
         latent *= stay
-        out[0, k], out[1, k], out[2, k], out[3, k], out[4, k] = (
-            x,
-            x_sigma,
-            x_gamma,
-            latent,
-            latent_sigma,
-        )
+        out[0, k], out[1, k], out[2, k] = x, x_sigma, x_gamma
+        out[3, k], out[4, k] = latent, latent_sigma
         if len(rule.base) and weights[k]:
             weights[k] *= respond(rule, k, x)
         latent += weights[k]
+
+
+def _swept(kernel: Kernel, points: Points, weights: Floats, rule: Feedback) -> Floats:
+    """Rows X, dX/dσ, dX/dγ, E and dE/dσ."""
+    *latent, last = kernel.stages
+    rate, out = kernel.value_of(last), np.empty((5, len(weights)))
+    for begin in range(0, len(weights), _BLOCK):
+        gaps = points.gaps[begin : begin + _BLOCK]
+        steps = np.zeros((5, len(gaps)))
+        np.exp(-rate * gaps, out=steps[1])
+        if latent:
+            steps[0] = np.exp(-kernel.value_of(latent[0]) * gaps)
+            steps[2], slopes = kernel.density(gaps)
+            steps[3], steps[4] = slopes[latent[0]], slopes[last]
+        else:
+            steps[2], steps[4] = rate * steps[1], (1 - rate * gaps) * steps[1]
+        _sweep(begin, points.first, points.gaps, steps, weights, rule, out)
     return out
 
 
@@ -51,18 +71,13 @@ def stage_sums(
 ) -> Excitation:
     """The sum over earlier points, for a kernel with `stages` and no delay."""
     *latent, last = kernel.stages
-    gaps, rate, weights = points.gaps, kernel.value_of(last), rule.workspace(weights)
-    steps = np.zeros((5, len(gaps)))
-    np.exp(-rate * gaps, out=steps[1])
-    if latent:
-        steps[0] = np.exp(-kernel.value_of(latent[0]) * gaps)
-        steps[2], slopes = kernel.density(gaps)
-        steps[3], steps[4] = slopes[latent[0]], slopes[last]
-    else:
-        steps[2], steps[4] = rate * steps[1], (1 - rate * gaps) * steps[1]
-    values, by_first, by_last, waiting, waiting_by_first = _sweep(
-        points.first, gaps, steps, weights, rule
-    )
+    rate, lasting = kernel.value_of(last), points.unchanged(weights, rule)
+    kept, rows = points.cache.get("stages", (None, None))
+    if not (lasting and kept == kernel):
+        rows = _swept(kernel, points, weights := rule.workspace(weights), rule)
+        if lasting:
+            points.cache["stages"] = kernel, rows
+    values, by_first, by_last, waiting, waiting_by_first = rows
     if cumulative:
         by_first, by_last = -waiting_by_first - by_first / rate, (values / rate - by_last) / rate
         values = points.before(weights) - waiting - values / rate
