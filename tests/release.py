@@ -1,6 +1,7 @@
 """What a release promises: its public surface, and the results of a few golden fits.
 
-Run as a script, this adds what is new to `released/`. It never changes an entry that is there.
+Run as a script, this adds what is new to `released/`. An entry that is there changes only
+by gaining arguments.
 """
 
 import inspect
@@ -148,18 +149,30 @@ def surface():
     return found
 
 
+def takes_the_same_calls(old, new):
+    """Whether every call that the arguments `old` took means the same under `new`."""
+    by_position = [[a[0] for a in side if a[1].startswith("POSITIONAL")] for side in (old, new)]
+    now, before = {a[0]: a for a in new}, {a[0] for a in old}
+    return (
+        by_position[1][: len(by_position[0])] == by_position[0]
+        and all(name in now and default in ([], now[name][2:]) for name, _, *default in old)
+        and all(a[2:] or a[1].startswith("VAR") for a in new if a[0] not in before)
+    )
+
+
 def recorded(name):
     return json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
 
 
 def record(name, entries):
     path = FOLDER / f"{name}.json"
-    entries = entries | (recorded(name) if path.exists() else {})
     lines = [f" {json.dumps(key)}: {json.dumps(entries[key])}" for key in sorted(entries)]
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
 
 
 if __name__ == "__main__":
-    with warnings.catch_warnings(action="ignore", category=ep.FitWarning):
-        record("surface", surface())
-        record("golden", {name: golden(name) for name in golden_fits()})
+    with warnings.catch_warnings(action="ignore"):
+        old = recorded("surface")
+        new = {k: v for k, v in surface().items() if takes_the_same_calls(old.get(k, v), v)}
+        record("surface", old | new)
+        record("golden", {name: golden(name) for name in golden_fits()} | recorded("golden"))

@@ -2,20 +2,9 @@
 
 import pytest
 from numpy.testing import assert_allclose
-from release import golden, recorded, surface
+from release import golden, recorded, surface, takes_the_same_calls
 
-pytestmark = pytest.mark.filterwarnings("ignore::epinb.FitWarning")
-
-
-def takes_the_same_calls(old, new):
-    """Whether every call that the arguments `old` took means the same under `new`."""
-    by_position = [[a[0] for a in side if a[1].startswith("POSITIONAL")] for side in (old, new)]
-    now, before = {a[0]: a for a in new}, {a[0] for a in old}
-    return (
-        by_position[1][: len(by_position[0])] == by_position[0]
-        and all(name in now and default in ([], now[name][2:]) for name, _, *default in old)
-        and all(a[2:] or a[1].startswith("VAR") for a in new if a[0] not in before)
-    )
+pytestmark = pytest.mark.filterwarnings("ignore::epinb.FitWarning", "ignore::epinb.DataWarning")
 
 
 def test_no_released_name_argument_column_or_flag_is_lost():
