@@ -17,6 +17,7 @@ from driving import pasted, words
 from numpy.testing import assert_allclose
 
 import epinb as ep
+from epinb.base.names import public
 from epinb.inference.model import Model
 from epinb.parts.kernels.kernel import Kernel
 from epinb.widgets.controls import Control
@@ -33,7 +34,7 @@ SERIAL = ep.Gamma(mean=8.4, sd=3.8)
 def example(name):
     if name == "Compartments":
         return ep.Compartments({"S -> I": "b*S*I/N", "I -> R": "I/days"}, initial={"I": None})
-    return getattr(ep, name)()
+    return public(name)()
 
 
 @cache
