@@ -82,7 +82,7 @@ def show_source(cell):
         cell.source = f"#| code-fold: show\n#| code-summary: Source\n{cell.source}"
 
 
-def plain_warnings(cell):
+def plain_warnings(cell: dict) -> None:
     """Show a warning as its class and message, without the line of the cell that raised it."""
     for output in cell.get("outputs", []):
         if output.get("name") == "stderr":

@@ -331,10 +331,11 @@ def _no_global_randomness():
 
 
 def assert_seeded(draw):
-    first, shared = draw(7), np.random.default_rng(7)
-    assert first.equals(draw(np.random.SeedSequence(7)))
-    assert first.equals(draw(shared))
-    assert not first.equals(draw(shared))
+    first = draw(7)
+    for rng in (7, np.random.default_rng(7), np.random.SeedSequence(7)):
+        assert first.equals(draw(rng))
+    shared = np.random.default_rng(7)
+    assert not draw(shared).equals(draw(shared))
 
 
 @every_simulator

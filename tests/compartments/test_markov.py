@@ -16,6 +16,8 @@ from twins import compartments as twin
 import epinb as ep
 from epinb.base import limits
 from epinb.base.errors import quiet
+from epinb.compartments.jumps.simulate import exact_path
+from epinb.compartments.table import Table, Transition
 
 SIR = ep.SIR(beta=1, gamma=0.2, N=1300, infected=300)
 SEIR = ep.SEIR(beta=1.2, sigma=0.7, gamma=0.4, N=300, exposed=4, infected=6, recovered=20)
@@ -168,3 +170,11 @@ def test_parameters_that_cannot_run_are_refused():
         ep.SIR(beta=1, gamma=1, N=10, recovered=10).simulate(1)
     with pytest.raises(ValueError, match="simulate needs a value for gamma"):
         ep.SIR(beta=1, N=10).simulate(1)
+
+
+def test_a_table_with_a_cycle_is_simulated_to_the_end():
+    table = Table("SIR", [*ep.SIR.table.transitions, Transition("waning", "R", "S", "waning * R")])
+    values, state = {"beta": 1, "gamma": 0.3, "waning": 0.1}, np.array([490.0, 10, 0])
+    t, sizes = exact_path(table, values, state, (0.0, 500.0), 10**6, np.random.default_rng(1))
+    assert t[-1] > 499
+    assert sizes[0, t > 100].mean() == pytest.approx(500 * 0.3, rel=0.05)  # the endemic N / R0

@@ -396,7 +396,7 @@ def written(rng, header, rows):
     return io.BytesIO(pick(rng, bytes, gzip.compress)(data))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(120))
 def test_random_counts_in_random_dialects(seed):
     rng = np.random.default_rng(seed)
     period, running = pick(rng, 1, 7), rng.random() < 0.3
@@ -418,7 +418,7 @@ def test_random_counts_in_random_dialects(seed):
     assert counts == ep.Counts(values, period=period, origin=first - timedelta(6 * ends))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(40))
 def test_random_line_lists_in_random_dialects(seed):
     rng = np.random.default_rng(seed)
     seconds, spelling = np.sort(rng.integers(0, 60 * 86_400, 50)), pick(rng, *SPELLINGS[:6])

@@ -271,6 +271,15 @@ def test_the_total_of_a_period_is_no_running_total():
     assert read(series("date,value,weekly_rate", season, step=7)).values[-1] == 2219
 
 
+def test_a_growing_outbreak_is_no_running_total():
+    rng, wrong = np.random.default_rng(0), 0
+    for _ in range(100):
+        new = rng.poisson(rng.uniform(2, 50) * np.exp(rng.uniform(0, 0.2) * np.arange(25)))
+        frame = pd.DataFrame({"day": range(25), "cases": new})
+        wrong += ep.read(frame).values.sum() != new.sum()
+    assert wrong == 0
+
+
 def test_a_growing_outbreak_is_told_from_its_running_total():
     rng = np.random.default_rng(0)
     new = [
@@ -309,7 +318,7 @@ def test_a_total_that_stays_down_is_a_correction():
     check(read(text), "2024-03-01", [10, 20, 40, 0, 20], "falls by 530.*started again")
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(10))
 def test_totals_on_irregular_days_become_weeks(seed):
     rng = np.random.default_rng(seed)
     new, days = rng.poisson(9, 70), pd.date_range("2024-01-01", periods=70)
@@ -507,12 +516,14 @@ def test_far_columns_are_never_laid_out(monkeypatch):
 # Ties
 
 
-def test_whole_day_numbers_are_periods():
-    days = np.sort(np.random.default_rng(1).integers(3, 100, 200))
+def test_whole_day_numbers_give_the_right_r():
+    times = ep.Hawkes(mu=0.5, kappa=0.6, kernel=ep.Exponential(0.3)).simulate(3000, rng=1).times
+    days = np.ceil(times).astype(int)
     counts = ep.read(pd.DataFrame({"onset_day": days}))
     assert_array_equal(counts.values, np.bincount(days - days.min()))
     events = ep.read_events(pd.DataFrame({"day": days}), rng=1)
     assert_array_equal(np.floor(events.times), days)
+    assert ep.Hawkes().fit(events).params["kappa"] == pytest.approx(0.6, abs=0.08)
     assert len(np.unique(events.times)) == len(days)
     kept = ep.read(pd.DataFrame({"time": days}))
     assert_array_equal(kept.times, days)

@@ -49,7 +49,7 @@ def versions(rng):
     return table.assign(report=FIRST + pd.to_timedelta(table.report, "D"))
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("kind", ["line list", "increments", "versions", "weeks"])
 @pytest.mark.parametrize("by", ["place", None])
 def test_no_later_row_can_change_what_was_known(seed, kind, by):

@@ -83,7 +83,7 @@ def test_later_data_cannot_change_a_forecast(refit):
     changed = ep.Counts([*VALUES[:55], 90, 70], period=7, origin="2023-01-01")
     one, other = (
         ep.backtest(MODELS, data, first=53, horizon=2, refit=refit, rng=1, paths=50).to_frame()
-        for data in (WEEKS[:57], changed)
+        for data in (WEEKS[:58], changed)
     )
     cut, columns = WEEKS.dates[55], ["model", "origin", "horizon", "mean", "lower_95", "upper_95"]
     known = [t.loc[t["origin"] <= cut, columns].reset_index(drop=True) for t in (one, other)]

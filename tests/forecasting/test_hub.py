@@ -52,7 +52,7 @@ def test_one_series_keeps_the_rules(tmp_path, reference, first):
     np.testing.assert_allclose(medians, np.median(ahead.paths, axis=0), atol=0.5)
 
 
-@pytest.mark.parametrize("day", ["2024-12-22", "2024-12-25", "2024-12-27"])
+@pytest.mark.parametrize("day", pd.date_range("2024-12-22", "2024-12-27"))
 def test_a_reference_date_within_a_week_is_refused(day):
     with pytest.raises(ep.DataError, match="ends on Saturday 2024-12-2[18]"):
         outlook("2024-09-29").to_hub(reference_date=day)

@@ -285,14 +285,14 @@ def test_a_backtest_sees_only_what_was_known_and_scores_the_final_counts():
         given_to.append(reports)
         return ep.Poisson(dispersion=0).fit(reports.counts)
 
-    data = HUS.between(None, "2011-06-02")
+    data = HUS.between(None, "2011-06-05")
     models = {"function": spy, "model": ep.Poisson(dispersion=0)}
     result = ep.backtest(models, data, first="2011-05-30", refit=True, rng=1)
-    eves = pd.date_range("2011-05-29", "2011-05-31")
+    eves = pd.date_range("2011-05-29", "2011-06-03")
     assert given_to == [HUS.as_of(eve) for eve in eves]
     rows = result.to_frame().set_index("model")
     assert_array_equal(
-        rows.loc["model", "observed"], HUS.counts.between("2011-05-30", "2011-06-02").values
+        rows.loc["model", "observed"], HUS.counts.between("2011-05-30", "2011-06-05").values
     )
     rates = [models["model"].fit(reports.counts).model.mu for reports in given_to]
     for name in models:

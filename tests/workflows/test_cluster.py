@@ -36,7 +36,6 @@ def backtest(n_jobs):
 
 def places(n_jobs):
     states = ep.dataset("measles_german_states_2005").between("2006-01-01", "2006-04-01")
-    states = ep.Panel({label: states[label] for label in states.places[:6]})
     return ep.analyze(states, kernel=ep.serial_interval("measles"), rng=1, n_jobs=n_jobs).to_frame()
 
 
@@ -67,15 +66,16 @@ def _trap(marker):
     return Trap()
 
 
-def test_results_equal_the_serial_ones_also_after_losing_a_worker(client, tmp_path):
+@pytest.mark.parametrize("job", [study, fit_each, backtest, places])
+def test_results_equal_the_serial_ones_also_after_losing_a_worker(job, client, tmp_path):
     with quiet():
-        serial = {job: job(1) for job in (study, fit_each, backtest, places)}
+        serial = job(1)
         with joblib.parallel_config(backend="dask"):
             client.wait_for_workers(2)
-            for job, expected in serial.items():
-                assert_frame_equal(job(-1), expected, check_exact=True)
+            assert_frame_equal(job(-1), serial, check_exact=True)
 
             before = set(client.run(os.getpid).values())
             client.register_plugin(_trap(str(tmp_path / "sprung")))
-            assert_frame_equal(study(-1), serial[study], check_exact=True)  # all share run_all
+            assert_frame_equal(job(-1), serial, check_exact=True)
+            client.unregister_worker_plugin("trap")
     assert len(before - set(client.run(os.getpid).values())) == 1
