@@ -110,7 +110,7 @@ def scored_rows(
 # %% ../../nbs/api/forecasting/backtest_scores.ipynb #b2aa18ad
 def _draw_by_place(forecasts: pd.DataFrame, ax: "Axes | None") -> "Axes":
     """Draw the mean score of each model in each place."""
-    largest = forecasts.groupby("place")["observed"].sum().sort_values().index[-30:]
+    largest = forecasts.groupby("place")["observed"].sum().sort_values(kind="stable").index[-30:]
     scores = forecasts.pivot_table("wis", "place", "model", sort=False).reindex(largest)
     ax, rows = axes(ax, size=(6.5, 1.2 + 0.2 * len(scores))), np.arange(len(scores))
     for k, name in enumerate(scores):

@@ -42,7 +42,7 @@ def _stretched(expected: Floats, stretch: float, week: int) -> Floats:
 def averaged(cases: Floats, weights: Floats, order: Floats, rng: np.random.Generator) -> Floats:
     """The quantile average of `cases`, by member, path and period, ranked as `order` is."""
     levels = np.expm1(np.tensordot(weights, np.log1p(np.sort(cases, axis=1)), 1))
-    ranks = np.argsort(np.argsort(order, axis=0), axis=0)
+    ranks = np.argsort(np.argsort(order, axis=0, kind="stable"), axis=0)
     chance = rng.uniform(1e-6, 1 - 1e-6, ranks.shape)  # rounds to whole cases, and keeps the mean
     return np.asarray(np.floor(np.take_along_axis(levels, ranks, axis=0) + chance))
 

@@ -109,7 +109,7 @@ def _usual_column(reports: Reports, rounds: _Rounds, history: int) -> int:
     sizes[rounds.of <= rounds.of[sizes > 0].max() - history] = 0
     waiting = np.bincount(rounds.of, sizes * rounds.columns)
     if dumps := np.count_nonzero(waiting) // 10:
-        sizes[np.isin(rounds.of, np.argsort(waiting)[-dumps:])] = 0
+        sizes[np.isin(rounds.of, np.argsort(waiting, kind="stable")[-dumps:])] = 0
     return int(np.quantile(rounds.columns, 0.99, weights=sizes, method="inverted_cdf"))
 
 
