@@ -36,7 +36,7 @@ def golden_fits():
     sizes = ep.SIR(beta=0.25, gamma=0.1, N=1000, infected=30).solve(np.arange(30.0))
     steps = ep.Trajectory(sizes.t, I=0.8 * sizes.I + 3 * np.sin(sizes.t**2), R=sizes.R)
     held = ep.Gamma(mean=11, sd=2.5)
-    marked = ep.Events(events.times, start=1.0, marks=np.arange(len(events)) % 7)
+    marked = ep.Events(events.times, start=1.0, marks=np.arange(len(events))[::-1])
     rules = {"S -> I": "beta*S*I/N", "I -> R": "gamma*I"}
     vaccine = {"waning": 0.001, "vaccination": 0.001, "susceptible": 0.5, "vaccine_share": 0.5}
     cases = {

@@ -7,7 +7,7 @@ __all__ = ['Estimates', 'Likelihood']
 
 # %% ../../nbs/api/core/likelihood.ipynb #9739302b
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -114,6 +114,10 @@ class Likelihood(ABC):
     def scales(self) -> dict[str, float]:
         """The typical size of a parameter, where its starting values do not show it."""
         return {}
+
+    def scales_near(self, values: Mapping[str, Any]) -> dict[str, float]:
+        """The typical sizes near `values`, where one parameter sets the size of another."""
+        return self.scales()
 
     def directions(self) -> list[dict[str, float]]:
         """Typical joint changes of some unbounded parameters, to search along in their place."""

@@ -105,6 +105,23 @@ def _from_starts(
     return refine_maximum(objective, point)
 
 
+def _rescaled(
+    objective: Objective, point: Point, matrix: Floats, starts: list[dict[str, float]]
+) -> tuple[Objective, Point, Floats]:
+    """Go on in new coordinates, for as long as the typical sizes at `point` are far off."""
+    likelihood = objective.likelihood
+    for _ in range(8):
+        values = objective.model(point.x).flat_values()
+        old, new = map(likelihood.scales_near, (objective.base.flat_values(), values))
+        if all(0.01 * size <= new[name] <= 100 * size for name, size in old.items()):
+            break
+        moved = Objective(likelihood, likelihood.unknowns, [values, *starts])
+        if (top := best_of(moved, [moved.coordinates(values)])) is None:
+            break
+        objective, (point, matrix) = moved, refine_maximum(moved, top)
+    return objective, point, matrix
+
+
 def estimate(model: Any, data: Data, initial: Any = None, *, warm: bool = False) -> Fit:
     """Maximise the likelihood. With `warm`, the model's own starts are only a fallback."""
     model = model.on_dates(data)
@@ -123,7 +140,8 @@ def estimate(model: Any, data: Data, initial: Any = None, *, warm: bool = False)
     with objective.meter:
         own_first = starts if initial is None else [*starts[1:], starts[0]]
         found = None if warm else _from_subsample(objective, own_first)
-        return _judged(objective, *(found or _from_starts(objective, starts, warm)), data, names)
+        found = found or _from_starts(objective, starts, warm)
+        return _judged(*_rescaled(objective, *found, starts), data, names)
 
 # %% ../../nbs/api/inference/estimation.ipynb #35e3b19f
 def _unbounded_note(objective: Objective, point: Point, matrix: Floats, k: int) -> str | None:

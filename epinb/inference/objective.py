@@ -168,7 +168,7 @@ class Objective:
         self.names = [name for name in names if name != self.anchor]
         self.base = likelihood.model.with_values({name: near[0][name] for name in names})
         declared = {p.name: p for p in self.base.parameters()}
-        scales, ranges = likelihood.scales(), likelihood.bounds()
+        scales, ranges = likelihood.scales_near(near[0]), likelihood.bounds()
         self.axes = []
         for name in self.names:
             floor = max(declared[name].domain.lower, 0)

@@ -114,6 +114,32 @@ def test_the_reference_changes_kappa_alone():
     assert far.stderr["mark_slope"] == pytest.approx(near.stderr["mark_slope"], rel=1e-2)
 
 
+@pytest.mark.parametrize("reference", [-3, 0, 2, 7, 10])
+def test_weights_far_from_one_leave_the_maximum_and_its_curvature_alone(reference):
+    times = ep.dataset("measles_hagelloch_1861").times
+    times = np.sort(times + np.arange(len(times)) * 0.618 % 1)
+    marks, lag = np.log(np.arange(len(times), 0, -1)), stats.gamma(19.36, scale=11 / 19.36)
+    pairs = lag.pdf(times[times > 1, None] - times)
+    masses = lag.cdf(times[-1] - times) - lag.cdf(1 - times)
+
+    def height(slope):
+        """The profile log-likelihood, by EM in mu and kappa."""
+        weights, mu, kappa = np.exp(slope * (marks - 5)), 0.1, 1.0
+        for _ in range(300):
+            rates = mu + kappa * pairs @ weights
+            background = np.sum(mu / rates)
+            mu, kappa = background / (times[-1] - 1), (len(rates) - background) / (masses @ weights)
+        return np.log(rates).sum() - len(rates)
+
+    model = ep.Hawkes(kernel=ep.Gamma(11, 2.5), marks=ep.MarkExponential(reference=reference))
+    fit = model.fit(ep.Events(times, start=1.0, marks=marks))
+    below, top, above = (height(fit.params["mark_slope"] + step) for step in (-0.01, 0, 0.01))
+    assert max(below, above) < top == pytest.approx(fit.loglik, abs=1e-6)
+    assert fit.stderr["mark_slope"] == pytest.approx(0.01 / (2 * top - below - above) ** 0.5, 1e-3)
+    drops = [top - height(limit) for limit in fit.interval("mark_slope")]
+    assert_allclose(drops, stats.chi2.ppf(0.95, 1) / 2, rtol=1e-3)
+
+
 def test_marks_follow_their_events_and_leave_other_models_alone():
     events = ep.Events([3, 1, 2], marks=[30, 10, 20], end=4)
     assert_array_equal(events.to_frame()["mark"], [10, 20, 30])

@@ -1,8 +1,9 @@
 """A program written against a release keeps working, and keeps its results."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from release import golden, recorded, surface, takes_the_same_calls
+from release import golden, golden_fits, recorded, surface, takes_the_same_calls
 
 pytestmark = pytest.mark.filterwarnings("ignore::epinb.FitWarning", "ignore::epinb.DataWarning")
 
@@ -33,6 +34,9 @@ def test_a_change_of_arguments_is_noticed():
 @pytest.mark.parametrize("name", recorded("golden"))
 def test_a_golden_fit_keeps_its_numbers(name):
     now, old = golden(name), recorded("golden")[name]
+    # Where a search with no maximum stops depends on the processor's rounding.
+    assert golden_fits()[name].converged
+    assert not np.isinf(old["stderr"]).any()
     assert_allclose(now["loglik"], old["loglik"], rtol=1e-8)
     assert_allclose(now["estimates"], old["estimates"], rtol=1e-4)
     assert_allclose(now["stderr"], old["stderr"], rtol=1e-3)

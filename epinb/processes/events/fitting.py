@@ -6,7 +6,7 @@
 __all__ = ['Evaluate', 'EventLikelihood']
 
 # %% ../../../nbs/api/processes/events/fitting.ipynb #ec2b02d9
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -94,7 +94,10 @@ class EventLikelihood(ProcessLikelihood):
         return without_unit(self, guesses(self, self.peaks))
 
     def scales(self) -> dict[str, float]:
-        return typical_sizes(self)
+        return typical_sizes(self, {})
+
+    def scales_near(self, values: Mapping[str, Any]) -> dict[str, float]:
+        return typical_sizes(self, values)
 
     def subsample(self) -> Likelihood | None:
         edges = coarse_edges(self, self.peaks)

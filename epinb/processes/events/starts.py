@@ -7,7 +7,7 @@ __all__ = ['without_unit', 'cases_seen', 'lag_peaks', 'guesses', 'typical_sizes'
 
 # %% ../../../nbs/api/processes/events/starts.ipynb #860120b7
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -123,12 +123,15 @@ def cases_seen(process: Intensity, data: list[Events]) -> float:
     return max(map(len, data)) + float(process.recovered)
 
 
-def _for_marks(likelihood: ProcessLikelihood) -> tuple[dict[str, float], dict[str, float], float]:
-    """The start and the typical size of the marks' coefficient, and the mean weight there."""
+def _for_marks(
+    likelihood: ProcessLikelihood, near: Mapping[str, float]
+) -> tuple[dict[str, float], dict[str, float], float]:
+    """The marks' coefficient, from `near` or a guess, its typical size, and the mean weight."""
     if (marks := likelihood.process.marks) is None:
         return {}, {}, 1.0
     seen = sample_of(marks.seen(likelihood.data))
     start, size = marks.guess(seen)
+    start = near.get(marks.name, start)
     weight = float(marks.with_values({marks.name: start}).weights(seen).mean())
     return {marks.name: start}, {marks.name: size}, weight if 0 < weight < math.inf else 1.0
 
@@ -149,7 +152,7 @@ def guesses(likelihood: ProcessLikelihood, peaks: Sequence[Peak] = ()) -> list[d
         return [process.mu.guess(rate, start, end)]
     if _is_free_histogram(likelihood) and (best := _histogram_maximum(data, kernel.step_edges)):  # type: ignore[arg-type]
         return [best]
-    seen, (coefficient, _, weight) = cases_seen(process, data), _for_marks(likelihood)
+    seen, (coefficient, _, weight) = cases_seen(process, data), _for_marks(likelihood, {})
     population = 1.3 * seen + 1 if math.isnan(process.N) else process.N
 
     def with_offspring(share: float) -> dict[str, float]:
@@ -166,8 +169,8 @@ def guesses(likelihood: ProcessLikelihood, peaks: Sequence[Peak] = ()) -> list[d
     return scanned if clear else scanned + rungs
 
 
-def typical_sizes(likelihood: ProcessLikelihood) -> dict[str, float]:
-    """The typical sizes of parameters that start at 0."""
+def typical_sizes(likelihood: ProcessLikelihood, near: Mapping[str, float]) -> dict[str, float]:
+    """The typical sizes of parameters that start at 0, and of kappa `near` these values."""
     process, (rate, start, end) = likelihood.process, _extent(likelihood.data)
     sizes = process.mu.scales(rate / 2, start, end) | {"alpha": 0.3}
     if process.kernel and process.kernel.step_edges is not None:
@@ -176,7 +179,7 @@ def typical_sizes(likelihood: ProcessLikelihood) -> dict[str, float]:
     waves = process.reproduction.scales(1, start, end)
     if "alpha" in likelihood.unknowns and 20 < rate < 1e4:
         sizes |= dict.fromkeys(levels, 1e-4 * rate)  # so that log(kappa) trades against alpha
-    coefficient, size_of_it, weight = _for_marks(likelihood)
+    coefficient, size_of_it, weight = _for_marks(likelihood, near)
     if coefficient:
         sizes |= size_of_it | dict.fromkeys(levels, 0.01 / weight)
     return sizes | {name: size for name, size in waves.items() if name not in levels or size < 1}
