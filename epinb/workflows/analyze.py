@@ -90,7 +90,8 @@ class Analysis(Displayable, Forecaster):
     def present(self) -> Present:
         known = self._kernel is not None and None not in self._kernel.flat_values().values()
         counts = self._versions[0] if self._versions else _counted(self.series[-1])
-        return Present(counts, self._kernel if known else None, self._versions)
+        behind = self.nowcast is not None and self.nowcast.behind
+        return Present(counts, self._kernel if known else None, self._versions, behind)
 
     @cached_property
     def ranking(self) -> Ranking:

@@ -70,6 +70,8 @@ def still_to_come(result: Nowcast) -> str:
         f"By {wording.day(result.reports.known_on)}, {reported:,.0f} cases were reported, and "
         f"{change} (95% interval {ends}). The trend and the forecast allow for this."
     )
+    if result.behind:
+        text += " But reporting has fallen behind, so the latest trend is more assumed than seen."
     if not len(early := result.incomplete):
         return text
     when = wording.span(counts, int(result.dates.searchsorted(early[0])), len(counts))

@@ -39,10 +39,15 @@ class Present:
     """What `counts` say of transmission. Any `versions` stand in for their recent past."""
 
     def __init__(
-        self, counts: Counts, kernel: Kernel | None = None, versions: Sequence[Counts] = ()
+        self,
+        counts: Counts,
+        kernel: Kernel | None = None,
+        versions: Sequence[Counts] = (),
+        behind: bool = False,
     ) -> None:
         if not len(Schedule(counts).seen):
             raise DataError("No period has a report. Check the column of counts, and the dates.")
+        self.behind = behind  # whether reporting is known to have fallen behind
         found = review(versions[0] if versions else counts)
         self.counts, self.kernel, self.notes = counts, kernel, found.notes
         self.versions = [each for one in versions or [counts] for each in found.applied_to(one)]
@@ -78,7 +83,7 @@ class Present:
     def fresh_decline(self) -> bool:
         """Whether the counts decline, and did not without their last week."""
         falling = self.transmission.to_frame()["p_growing"].iloc[-1] <= 0.2
-        if self.completed or self.fit is None or not falling:
+        if self.fit is None or not falling:
             return False
         counts, kept = self.versions[0], len(self.counts) - periods_in_week(self.counts)
         if kept < 2 or not np.nansum(counts.values[:kept]):
@@ -99,6 +104,8 @@ class Present:
         if lately < 12 and row["p_growing"] > 0.025:
             return "too few cases to tell"
         found = _direction(row, math.log(2) / 42 * days_in_period(self.counts) / self.counts.period)
+        if self.behind and not found.endswith("growing"):
+            return "unclear"
         return "likely declining" if found == "declining" and self.fresh_decline else found
 
     def now(self) -> "pd.Series[Any]":

@@ -74,6 +74,8 @@ def headline(present: Present) -> str:
         return f"No{local} case is reported in the last {length(counts, recent)}."
     if trend == "too few cases to tell":
         return f"There are too few cases to tell the trend: {cases}."
+    if trend == "unclear" and present.behind:
+        return "It is unclear which way cases are going: late reports may hide a rise."
     chance = f"the chance that they are growing is {_chance(present.now()['p_growing'])}"
     said = {
         "stable": "Cases are stable: any growth or decline is slow.",
@@ -82,7 +84,8 @@ def headline(present: Present) -> str:
     if present.in_doubt:
         return f"{said} The latest counts may be a backlog, or incomplete."
     if trend.endswith("declining") and present.fresh_decline:
-        return f"{said} That rests on the last week, and is wrong if its reports are incomplete."
+        doubt = "reporting has slowed" if present.completed else "its reports are incomplete"
+        return f"{said} That rests on the last week, and is wrong if {doubt}."
     return said
 
 

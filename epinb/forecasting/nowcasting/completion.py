@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.special import softmax
 
-from ...base.checks import Floats, Ints
+from ...base.checks import Bools, Floats, Ints
 from .effects import Effect, Term, delay, incidence
 from .triangle import Triangle
 
@@ -163,11 +163,11 @@ def posterior_of(triangle: Triangle) -> Posterior:
 
 # %% ../../../nbs/api/forecasting/nowcasting/completion.ipynb #ff242f9f
 def still_to_come(
-    triangle: Triangle, posterior: Posterior, paths: int, rng: np.random.Generator
+    pending: Bools, posterior: Posterior, paths: int, rng: np.random.Generator
 ) -> Floats:
-    """Draws of the cases in the pending cells, with a column for each modelled row."""
-    pending, excess = triangle.pending, posterior.dispersion - 1
-    first, cases = int(np.sum(~pending.any(axis=1))), np.zeros((paths, len(pending)))
+    """Draws of the cases in the `pending` cells, with a column for each modelled row."""
+    excess = posterior.dispersion - 1
+    first, cases = int(np.argmax(pending.any(axis=1))), np.zeros((paths, len(pending)))
     for block in np.array_split(cases, paths // 250 + 1) if pending.any() else []:
         noise = rng.standard_normal((len(posterior.mode), len(block)))
         noise *= rng.lognormal(0.1, 0.3, len(block))

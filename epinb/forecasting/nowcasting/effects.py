@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ...base.checks import Floats, Ints
+from .slowdown import has_slowed
 from .triangle import Triangle
 
 # %% ../../../nbs/api/forecasting/nowcasting/effects.ipynb #795d0e52
@@ -105,7 +106,8 @@ def delay(triangle: Triangle) -> list[Term]:
         np.tri(columns), 0.05, start=np.where(np.arange(columns) < 4, 1, 0.05), local=True
     )
     surface = np.kron(_autoregressive(knots, 4), _autoregressive(bands, 1))
-    drift = Effect(surface.astype(float), 0.25, most=0.5)
+    typical = 2.0 if has_slowed(triangle) else 0.25
+    drift = Effect(surface.astype(float), typical, most=2 * typical)
     by_round = {
         "round": Effect(np.eye(size), 0.2, most=0.5),
         "start-up": _start_up(triangle, rounds, size),

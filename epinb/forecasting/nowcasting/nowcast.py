@@ -22,8 +22,10 @@ from ...base.remedies import argument
 from ...data.reports import Reports
 from ...data.timeline import period_starts, period_word
 from ..bands import draw_bands, interval_table, quantile_table
-from .completion import posterior_of, revised, still_to_come
-from .triangle import triangle_of
+from .completion import Posterior, posterior_of, revised, still_to_come
+from .hold_ups import hold_up, with_backlog
+from .slowdown import has_slowed
+from .triangle import Triangle, triangle_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +45,8 @@ class Nowcast(Displayable):
     reports: Reports
     notes: tuple[str, ...]
     _shares: Floats
-    _internal = "incomplete reports"
+    behind: bool = False  # whether reports are held up, or have slowed
+    _internal = "incomplete reports behind"
 
     @property
     def delay(self) -> "pd.Series[float]":
@@ -106,6 +109,38 @@ def _lean(reports: Reports, paths: Floats, shares: Floats) -> list[str]:
     ]
 
 # %% ../../../nbs/api/forecasting/nowcasting/nowcast.ipynb #13c3e8e0
+def _completed(
+    counts: Floats,
+    triangle: Triangle,
+    posterior: Posterior | None,
+    paths: int,
+    rng: np.random.Generator,
+) -> "tuple[Floats, Floats, pd.Series[float]]":
+    """Paths of the final counts, the share of each that is in, and the delay at present."""
+    rows, columns = triangle.cases.shape
+    totals = np.tile(np.nan_to_num(counts[triangle.first :]), (paths, 1))
+    by_delay = np.zeros(triangle.revisions.shape)
+    by_delay[:, 0] = 1
+    if posterior is not None:
+        totals[:, -rows:] += still_to_come(triangle.pending, posterior, paths, rng)
+        by_delay[-rows:, :columns] = posterior.likelihood.parts(posterior.mode)[1]
+    totals, usual = revised(triangle, totals, rng)
+    known = np.cumsum(by_delay + usual, axis=1).clip(1e-12)
+    known /= known[:, -1:]
+
+    final, shares = np.tile(counts, (paths, 1)), np.ones(len(counts))
+    final[:, triangle.first :] = np.where(np.isnan(counts[triangle.first :]), np.nan, totals)
+    reached = known[np.arange(len(known)), triangle.ages.clip(0, len(usual) - 1)]
+    shares[triangle.first :] = reached * (triangle.ages >= 0)
+    shares[np.isnan(counts)] = np.nan
+    latest = known[-min(rows, 7) :].mean(axis=0)
+    return (
+        final,
+        shares,
+        pd.Series(latest, pd.Index(triangle.delays, name="days"), name="share_reported"),
+    )
+
+
 def nowcast(
     reports: Reports, *, max_delay: int | None = None, paths: int = 1000, rng: Seed = None
 ) -> Nowcast:
@@ -130,6 +165,7 @@ def nowcast(
         joint: for a weekly total, sum them first and take quantiles afterwards. Where under half
         is reported they let the trend level off, so they run low in a steady rise and high in a
         steady fall. For published versions, large revisions often fall outside the intervals.
+        If reports have stopped or dropped suddenly, the paths allow for a backlog, with a note.
 
     Examples
     --------
@@ -152,26 +188,27 @@ def nowcast(
     paths, generator = whole("paths", paths), np.random.default_rng(rng)
     limits.check_paths(paths, len(reports))
     triangle, counts = triangle_of(reports, max_delay), reports.counts.values
-    rows, columns = triangle.cases.shape
-    totals = np.tile(np.nan_to_num(counts[triangle.first :]), (paths, 1))
-    by_delay = np.zeros(triangle.revisions.shape)
-    by_delay[:, 0] = 1
-    if columns > 1:
-        posterior = posterior_of(triangle)
-        totals[:, -rows:] += still_to_come(triangle, posterior, paths, generator)
-        by_delay[-rows:, :columns] = posterior.likelihood.parts(posterior.mode)[1]
-    totals, usual = revised(triangle, totals, generator)
-    known = np.cumsum(by_delay + usual, axis=1).clip(1e-12)
-    known /= known[:, -1:]
-
-    final, shares = np.tile(counts, (paths, 1)), np.ones(len(counts))
-    final[:, triangle.first :] = np.where(np.isnan(counts[triangle.first :]), np.nan, totals)
-    shares[triangle.first :] = known[np.arange(len(known)), triangle.ages.clip(0, len(usual) - 1)]
-    shares[np.isnan(counts)] = np.nan
-    latest = known[-min(rows, 7) :].mean(axis=0)
-    delay = pd.Series(latest, pd.Index(triangle.delays, name="days"), name="share_reported")
-    notes = *(warn(DataWarning, note) for note in triangle.notes), *_lean(reports, final, shares)
-    return Nowcast(frozen(final), delay, triangle.max_delay, reports, notes, frozen(shares))
+    posterior = posterior_of(triangle) if triangle.cases.shape[1] > 1 else None
+    final, shares, delay = _completed(counts, triangle, posterior, paths, generator)
+    behind = []
+    if held := hold_up(reports, triangle):
+        full, then, delay = _completed(
+            counts - held.later, held.triangle, held.posterior, paths, generator
+        )
+        final = with_backlog(held, final, np.maximum(full, counts), generator)
+        middle = np.median(final, axis=0)
+        shares = np.where(middle > 0, counts / middle.clip(0.5), then)
+        behind.append(held.note)
+    elif has_slowed(triangle):
+        behind.append(
+            "Reports have lately taken longer than they used to. If a backlog is still growing, "
+            "the nowcast is too low, and a decline may be false. Check that reporting keeps up."
+        )
+    doubts = (warn(DataWarning, note) for note in [*behind, *triangle.notes])
+    notes = *doubts, *_lean(reports, final, shares)
+    return Nowcast(
+        frozen(final), delay, triangle.max_delay, reports, notes, frozen(shares), bool(behind)
+    )
 
 # %% ../../../nbs/api/forecasting/nowcasting/nowcast.ipynb #649e6f9b
 def _draw(result: Nowcast, ax: "Axes") -> "Axes":

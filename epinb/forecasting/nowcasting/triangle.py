@@ -17,6 +17,7 @@ from ...base.errors import DataError
 from ...base.remedies import argument
 from ...data.reports import Reports, periods_begun
 from ...data.timeline import period_starts, period_word, to_dates
+from .lulls import lulls
 
 # %% ../../../nbs/api/forecasting/nowcasting/triangle.ipynb #dc4d1eaf
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Triangle:
     earlier: float  # the cases before the modelled rows
     max_delay: int
     notes: tuple[str, ...]
+    lulls: tuple[int, ...]  # for each lull that is not made up, the rounds since it began
+    today: int  # the last day of the last round, from the origin
 
     @property
     def pending(self) -> Bools:
@@ -60,14 +63,15 @@ def _check_rounds(reports: Reports, rounds: Ints) -> None:
 class _Rounds:
     """The round and the column of each entry of `reports`, and the rounds that were watched."""
 
-    def __init__(self, reports: Reports) -> None:
+    def __init__(self, reports: Reports, without: int = 0) -> None:
         _check_rounds(reports, reports.days)
         today = int(reports.days.max()) if reports.published else reports.today
         self.now = now = periods_begun(reports.origin, reports.period, today) - 1
         starts = period_starts(reports.origin, reports.period, np.arange(now + 2))
         days, rows = np.asarray((starts - reports.origin).days), reports.positions
         offset = today - int(days[now])
-        self.of = np.searchsorted(np.minimum(days[:-1] + offset, days[1:] - 1), reports.days)
+        ends = np.minimum(days[:-1] + offset, days[1:] - 1)
+        self.of, self.today = np.searchsorted(ends, reports.days), int(ends[now - without])
         _check_rounds(reports, self.of)
 
         lead = int((self.of - rows).min()) if reports.published else 0  # before any figure is out
@@ -87,6 +91,28 @@ class _Rounds:
         resumed = issued[1:][pauses > 4 * np.median(pauses)]
         self.rebased = np.isin(self.of, resumed) & ~self.backlog  # changed during a long pause
         self.timed = ~np.isin(self.of, [issued[0], *resumed])  # entries that show their delay
+        self.now, self.held = now - without, np.zeros(len(rows), bool)
+        self.is_open, self.past = self.is_open[: self.now + 1], self.of <= self.now
+        self.timed &= self.past
+        self.outstanding: list[int] = []
+        if not reports.published:
+            self._close_lulls(reports)
+
+    def _close_lulls(self, reports: Reports) -> None:
+        """Move the entries of each lull that has ended to its last round."""
+        first = max(int(self.of.min()) + 1, self.now - 125)  # beyond the oldest modelled row
+        added = np.bincount(self.of, np.maximum(reports.increments, 0), self.now + 1)
+        found = lulls(added[first : self.now + 1].astype(float), reports.period == 1)
+        self.outstanding = [first + start for start in found.outstanding]
+        self.is_open[first:] &= ~found.closed
+        issued = np.flatnonzero(self.is_open)
+        ends = issued[1:][np.diff(issued) > 1]
+        moved = np.where(
+            self.past, issued[np.searchsorted(issued, self.of.clip(max=self.now))], self.of
+        )
+        self.columns, self.of = self.columns + moved - self.of, moved
+        self.held = np.isin(moved, ends)  # entries that may have waited for the lull to end
+        self.timed &= ~self.held
 
     def showing(self, column: int) -> Ints:
         """For each row, the first open round that shows its cell in `column`."""
@@ -141,9 +167,9 @@ def _history_note(reports: Reports, rounds: _Rounds, cut_short: bool) -> list[st
     ]
 
 # %% ../../../nbs/api/forecasting/nowcasting/triangle.ipynb #72f27e35
-def triangle_of(reports: Reports, max_delay: int | None = None) -> Triangle:
-    """Lay out `reports` for a nowcast of what is reported within `max_delay` days."""
-    rounds, size = _Rounds(reports), len(reports)
+def triangle_of(reports: Reports, max_delay: int | None = None, without: int = 0) -> Triangle:
+    """Lay out what is reported within `max_delay` days, `without` so many of the latest rounds."""
+    rounds, size = _Rounds(reports, without), len(reports)
     rows, added = reports.positions, reports.increments
     widest, history = (56, 56) if reports.period == 1 else (16, 40)
     usual = _usual_column(reports, rounds, history)
@@ -155,9 +181,9 @@ def triangle_of(reports: Reports, max_delay: int | None = None) -> Triangle:
         )
     max_delay = whole("max_delay", max_delay, 0)
     last = max(math.ceil((max_delay - rounds.offset) / reports.period), 0)
-    width, late = min(width, last + 1), reports.delays > max_delay
+    width, late = min(width, last + 1), (reports.delays > max_delay) & ~rounds.held
 
-    used = (added != 0) & ~rounds.rebased & (rounds.backlog | ~late)
+    used = (added != 0) & rounds.past & ~rounds.rebased & (rounds.backlog | ~late)
     modelled = used & (added > 0) & (rounds.of <= rounds.showing(width - 1)[rows])
     revised = used & ~modelled
     reach = max(width, int(rounds.columns[revised].max(initial=0)) + 1)
@@ -187,4 +213,6 @@ def triangle_of(reports: Reports, max_delay: int | None = None) -> Triangle:
         earlier=float(added[rows < start].sum()),
         max_delay=max_delay,
         notes=tuple(notes),
+        lulls=tuple(rounds.now + 1 - start for start in rounds.outstanding),
+        today=rounds.today,
     )

@@ -25,7 +25,10 @@ from ...base.parallel import run_all, seeds
 from ...base.remedies import Wording, in_python, message_of, worded
 from ...core.forecaster import Forecaster, Paths
 from ...data.panel import Panel
+from ...data.reports import Reports
 from ...forecasting.ensemble import Ensemble, Trial, averaged
+from ...forecasting.nowcasting.slowdown import has_slowed
+from ...forecasting.nowcasting.triangle import triangle_of
 from ...forecasting.pooled.forecast import PanelForecast, pooled_forecast
 from ...forecasting.pooled.origins import PanelForecaster
 from . import overview
@@ -55,11 +58,24 @@ def _study(analyse: Callable[[Any], Any], blended: bool, series: Any) -> _Studie
             analysis = analyse(series)
             present, _ = analysis.present, analysis.now
             parts = present.counts, present.kernel, None, present.versions
-            return _Studied(analysis, _DefaultEnsemble(*parts) if blended else None)
+            return _Studied(
+                analysis, _DefaultEnsemble(*parts) if blended or present.behind else None
+            )
     except ValueError as error:
         return _Studied(None, failure=message_of(error))
     except Exception as error:
         return _Studied(None, failure=f"epinb itself failed ({error!r}).")
+
+
+def _may_be_behind(series: object) -> bool:
+    """A quick look for a fault in reporting, to spare the other places a full analysis."""
+    if not isinstance(series, Reports) or series.published:
+        return False
+    try:
+        triangle = triangle_of(series)
+    except ValueError:
+        return False
+    return bool(triangle.lulls) or has_slowed(triangle)
 
 
 class _OnePlace(Forecaster):
@@ -146,16 +162,18 @@ class PanelAnalysis(Displayable, PanelForecaster, Mapping[str, Any]):
     def ahead(self, horizon: int, paths: int, rng: Seed) -> PanelForecast:
         generator = np.random.default_rng(rng)
         pooled = pooled_forecast(self.data, horizon, paths, generator)
-        if not self._blended:
+        wanted = [label for label in self.data if self._blended or _may_be_behind(self.data[label])]
+        if not wanted:
             return pooled
         forecasts, labels = dict(pooled), [*self.data.places, *self.data.totals]
-        studied = self._studied()
+        studied = self._studied() if self._blended else self._studied(*wanted)
         for label, seed in zip(labels, seeds(generator, len(labels)), strict=True):
-            if (ensemble := studied[label].ensemble) is not None:
+            if label in studied and (ensemble := studied[label].ensemble) is not None:
                 random, shared = np.random.default_rng(seed), pooled[label].paths
                 own = ensemble.sample_paths(ensemble.data, horizon, self.data.period, paths, random)
                 order = shared + random.random((paths, 1))
-                cases = averaged(np.array([shared, own.cases]), np.full(2, 0.5), order, random)
+                weights = [0, 1] if studied[label].analysis.present.behind else [0.5, 0.5]
+                cases = averaged(np.array([shared, own.cases]), np.array(weights), order, random)
                 forecasts[label] = replace(pooled[label], paths=frozen(cases))
         return PanelForecast(pooled.notes, forecasts, self.data)
 
