@@ -162,6 +162,29 @@ def test_a_weekend_that_is_always_closed_is_no_hold_up(days):
     assert triangle.lulls == ()
 
 
+@pytest.mark.parametrize("day", [59, 58, 57])
+def test_one_batch_of_old_cases_is_no_slowdown(day):
+    rng = np.random.default_rng(1)
+    onsets = np.repeat(DAYS, rng.poisson(80, 60))
+    told = onsets + rng.poisson(4, len(onsets))
+    found = onsets[(day - 20 < onsets) & (onsets < day - 5) & (rng.random(len(onsets)) < 0.3)]
+    onsets, told = np.r_[onsets, found], np.r_[told, [day] * len(found)]
+    reports = ep.Reports(onsets, told, np.ones(len(told)), origin=ORIGIN).as_of("2024-02-29")
+    assert late_odds(triangle_of(reports))[1] > 4
+    result = ep.nowcast(reports, rng=1)
+    assert not result.behind
+    assert np.median(result.paths[:, -7:].sum(axis=1)) < 1.5 * 7 * 80
+
+
+@pytest.mark.parametrize("published", [False, True])
+def test_only_reports_of_single_cases_are_tested_for_a_slowdown(published):
+    weeks = np.arange(30)
+    late = np.where(weeks < 25, 20, 60)[:-1]
+    entries = np.r_[weeks, weeks[:-1]], 7 * np.r_[weeks, weeks[1:]] + 6, np.r_[[200] * 30, late]
+    reports = ep.Reports(*entries, origin=ORIGIN, period=7, published=published)
+    assert ep.nowcast(reports, paths=20, rng=1).behind != published
+
+
 def test_with_one_delay_the_test_of_a_slowdown_is_that_of_a_two_by_two_table():
     days = np.arange(60)
     late = np.where(days < 50, 10, 18)[:-1]

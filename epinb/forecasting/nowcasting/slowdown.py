@@ -11,13 +11,22 @@ import numpy as np
 from .triangle import Triangle
 
 # %% ../../../nbs/api/forecasting/nowcasting/slowdown.ipynb #84bd3dc0
-def late_odds(triangle: Triangle) -> tuple[float, float]:
-    """The odds ratio of a late report, now against before, and the z statistic of the test."""
-    (rows, columns), span = triangle.cases.shape, 7 if triangle.period == 1 else 3
+def _span(triangle: Triangle) -> int:
+    """The number of rounds that count as recent."""
+    return 7 if triangle.period == 1 else 3
+
+
+def late_odds(triangle: Triangle, skip: int | None = None) -> tuple[float, float]:
+    """The odds ratio of a late report, now against before, and the z statistic of the test.
+
+    The round that came `skip` rounds ago is left out.
+    """
+    (rows, columns), span = triangle.cases.shape, _span(triangle)
     ago = triangle.ages[-rows:, None] - np.arange(1, columns)
     single = triangle.seen[:, 1:] & triangle.seen[:, :-1]  # cells that hold one round's reports
     last, within = triangle.cases[:, 1:], triangle.cases.cumsum(axis=1)[:, 1:]
-    now, before = single & (ago < span), single & (ago >= 2 * span) & (ago < 6 * span)
+    now = single & (ago < span) & (ago != skip)
+    before = single & (ago >= 2 * span) & (ago < 6 * span)
     a, n, b, m = (np.sum(x * cells, axis=0) for cells in (now, before) for x in (last, within))
     total = np.maximum(n + m, 2)
     more, fewer = np.sum(a * (m - b) / total), np.sum(b * (n - a) / total)
@@ -27,5 +36,8 @@ def late_odds(triangle: Triangle) -> tuple[float, float]:
 
 def has_slowed(triangle: Triangle) -> bool:
     """Whether the latest reports are clearly later than the earlier ones."""
+    if triangle.published:
+        return False
     ratio, z = late_odds(triangle)
-    return ratio >= 1.5 and z >= 4
+    others = (late_odds(triangle, skip)[1] for skip in range(_span(triangle)))
+    return ratio >= 1.5 and z >= 4 and min(others) >= 3

@@ -37,6 +37,7 @@ class Triangle:
     notes: tuple[str, ...]
     lulls: tuple[int, ...]  # for each lull that is not made up, the rounds since it began
     today: int  # the last day of the last round, from the origin
+    published: bool  # whether the reports are versions of the whole series
 
     @property
     def pending(self) -> Bools:
@@ -215,4 +216,5 @@ def triangle_of(reports: Reports, max_delay: int | None = None, without: int = 0
         notes=tuple(notes),
         lulls=tuple(rounds.now + 1 - start for start in rounds.outstanding),
         today=rounds.today,
+        published=reports.published,
     )
