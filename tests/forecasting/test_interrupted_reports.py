@@ -3,13 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import epinb as ep
-from epinb.data.timeline import MONTH
 from epinb.forecasting.nowcasting.slowdown import late_odds
 from epinb.forecasting.nowcasting.triangle import triangle_of
 
@@ -194,38 +191,3 @@ def test_with_one_delay_the_test_of_a_slowdown_is_that_of_a_two_by_two_table():
     pearson = stats.chi2_contingency(table, correction=False).statistic
     assert ratio == pytest.approx(1.8)
     assert z**2 == pytest.approx(pearson * (1 - 1 / table.sum()))
-
-
-@settings(max_examples=40)
-@given(
-    st.lists(st.tuples(st.integers(1, 12), st.sampled_from([0, 0.2, 1, 1, 5])), max_size=6),
-    st.sampled_from([1, 7, MONTH]),
-    st.sampled_from(["zero", "missing"]),
-    st.none() | st.integers(0, 40),
-)
-def test_any_rhythm_of_reporting_gives_whole_counts_and_loses_no_case(
-    spells, period, absent, max_delay
-):
-    rates = np.repeat([1, *(rate for _, rate in spells)], [10, *(n for n, _ in spells)])
-    rng = np.random.default_rng(1)
-    rounds = np.repeat(np.arange(len(rates)), rng.poisson(30 * rates))
-    at = np.maximum(rounds - rng.poisson(1.5, len(rounds)), 0)
-    reports = ep.Reports(
-        at,
-        np.round(rounds * period + period // 2),
-        np.ones(len(at)),
-        origin=ORIGIN,
-        period=period,
-        known_on=ORIGIN + pd.Timedelta(days=round((len(rates) - 1) * period + period // 2)),
-        absent=absent,
-    )
-    result, counts = (
-        ep.nowcast(reports, max_delay=max_delay, paths=20, rng=1),
-        reports.counts.values,
-    )
-    paths = result.paths[:, ~np.isnan(counts)]
-    assert (paths >= counts[~np.isnan(counts)]).all()
-    assert (paths % 1 == 0).all()
-    assert result.to_frame()["share_reported"].dropna().between(0, 1 + 1e-9).all()
-    triangle = triangle_of(reports, max_delay)
-    assert not triangle.cases[~triangle.seen].any()

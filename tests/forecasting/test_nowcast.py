@@ -251,6 +251,20 @@ def test_the_result_is_frozen_and_shows_itself():
     assert not result.paths.flags.writeable
 
 
+def sound_nowcast(reports, max_delay):
+    """The nowcast, once it is shown to give whole counts and to lose no case."""
+    result, counts = (
+        ep.nowcast(reports, max_delay=max_delay, paths=20, rng=1),
+        reports.counts.values,
+    )
+    paths = result.paths[:, ~np.isnan(counts)]
+    assert (paths >= counts[~np.isnan(counts)]).all()
+    assert (paths % 1 == 0).all()
+    triangle = triangle_of(reports, max_delay)
+    assert not triangle.cases[~triangle.seen].any()
+    return result
+
+
 @settings(max_examples=40)
 @given(
     st.lists(
@@ -267,15 +281,34 @@ def test_any_reports_give_whole_counts_and_lose_no_case(entries, period, publish
     reports = ep.Reports(
         at, at * period + delays, cases, origin=ORIGIN, period=period, published=published
     )
-    result, counts = (
-        ep.nowcast(reports, max_delay=max_delay, paths=20, rng=1),
-        reports.counts.values,
+    sound_nowcast(reports, max_delay)
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(st.tuples(st.integers(1, 12), st.sampled_from([0, 0.2, 1, 1, 5])), max_size=6),
+    st.sampled_from([1, 7, MONTH]),
+    st.sampled_from(["zero", "missing"]),
+    st.none() | st.integers(0, 40),
+)
+def test_any_rhythm_of_reporting_gives_whole_counts_and_loses_no_case(
+    spells, period, absent, max_delay
+):
+    rates = np.repeat([1, *(rate for _, rate in spells)], [10, *(n for n, _ in spells)])
+    rng = np.random.default_rng(1)
+    rounds = np.repeat(np.arange(len(rates)), rng.poisson(30 * rates))
+    at = np.maximum(rounds - rng.poisson(1.5, len(rounds)), 0)
+    reports = ep.Reports(
+        at,
+        np.round(rounds * period + period // 2),
+        np.ones(len(at)),
+        origin=ORIGIN,
+        period=period,
+        known_on=ORIGIN + pd.Timedelta(days=round((len(rates) - 1) * period + period // 2)),
+        absent=absent,
     )
-    paths = result.paths[:, ~np.isnan(counts)]
-    assert (paths >= counts[~np.isnan(counts)]).all()
-    assert (paths % 1 == 0).all()
-    triangle = triangle_of(reports, max_delay)
-    assert not triangle.cases[~triangle.seen].any()
+    result = sound_nowcast(reports, max_delay)
+    assert result.to_frame()["share_reported"].dropna().between(0, 1 + 1e-9).all()
 
 
 def test_a_backtest_sees_only_what_was_known_and_scores_the_final_counts():
