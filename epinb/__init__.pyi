@@ -71,7 +71,7 @@ if typing.TYPE_CHECKING:  # so that mypy reads the modules before this file, whi
     from .workflows.analyze import analyze as analyze
     from .workflows.fit_each import fit_each as fit_each
     from .workflows.rolling_r import rolling_r as rolling_r
-    from .workflows.studies import study as study
+    from .workflows.fit_each import study as study
     from .workflows.transmission import transmission as transmission
 
 __version__: str

@@ -5,326 +5,31 @@
 # %% auto #0
 __all__ = ['main']
 
-# %% ../nbs/api/cli.ipynb #79e5f0d8
+# %% ../nbs/api/cli.ipynb #afb7878c
 import argparse
 import atexit
 import calendar
-import codecs
 import gc
-import hashlib
 import io
-import math
-import os
-import re
-import shlex
 import sys
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import timedelta
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import epinb
 from .base.errors import quiet
-from .base.remedies import Remedy, message_of, worded
-
-# %% ../nbs/api/cli.ipynb #caebff16
-def _at_least(least: int) -> Any:
-    def parse(text: str) -> int:
-        if not text.isdecimal() or int(text) < least:
-            raise argparse.ArgumentTypeError(f"give a whole number from {least}, not {text!r}")
-        return int(text)
-
-    return parse
-
-
-def _jobs(text: str) -> int:
-    return -1 if text == "-1" else int(_at_least(1)(text))
-
-
-def _port(text: str) -> int:
-    if not (text.isdecimal() and 0 < int(text) < 65_536):
-        raise argparse.ArgumentTypeError(f"give a port from 1 to 65535, not {text!r}")
-    return int(text)
-
-
-def _positive(text: str) -> float:
-    value = _when(text)
-    if isinstance(value, str) or not 0 < value < math.inf:
-        raise argparse.ArgumentTypeError(f"give a number above 0, not {text!r}")
-    return value
-
-
-def _when(text: str) -> float | str:
-    try:
-        return text if re.fullmatch(r"(1[6-9]|20)\d\d[01]\d[0-3]\d", text) else float(text)
-    except ValueError:
-        return text
-
-
-def _factor(text: str) -> tuple[str, float]:
-    name, _, factor = text.partition("=")
-    if isinstance(value := _when(factor), str) or not 0 <= value < math.inf:
-        raise argparse.ArgumentTypeError(f"write it as transmission=0.7, not {text!r}")
-    return name.strip(), value
-
-
-def _condition(text: str) -> tuple[str, str]:
-    column, equals, label = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"write COLUMN=LABEL, such as region=south, not {text!r}")
-    return column, label
-
-# %% ../nbs/api/cli.ipynb #732a2ad3
-def _reading_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group(
-        "reading the file (each is worked out if left out)"
-    ).add_argument
-    switch = argparse.BooleanOptionalAction
-    add("--time", metavar="COLUMN", help="the column of dates or times")
-    add("--count", metavar="COLUMN", help="the column of cases, or 'rows' if each row is one case")
-    add(
-        "--where",
-        metavar="COLUMN=LABEL",
-        type=_condition,
-        action="append",
-        help="keep these rows; may be repeated, and labels of one column are added up",
-    )
-    add("--dayfirst", action=switch, help="whether 01/02/2024 is in February")
-    add("--cumulative", action=switch, help="whether the counts are running totals")
-    add("--weeks", type=str.lower, choices=["iso", "mmwr"], help="the calendar of numbered weeks")
-    add("--start", metavar="WHEN", type=_when, help="the first date (YYYY-MM-DD) or time to use")
-    add("--end", metavar="WHEN", type=_when, help="use only what comes before this date or time")
-    add("--period", metavar="DAYS", type=_positive, help="add cases up into periods this long")
-    add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark, '.' or ','")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--reported", metavar="COLUMN", help="the day on which each row's cases became known")
-    add("--published", metavar="COLUMN", help="the day on which each row's total was published")
-    add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1252")
-    add(
-        "--by",
-        metavar="COLUMN",
-        action="append",
-        help="the column of places, or 'columns' if each has its own; may be repeated",
-    )
-    add("--dates", choices=["start", "end"], help="which day of its period a date is")
-    add("--through", metavar="WHEN", type=_when, help="the last date or time to use")
-    add("--absent", choices=["missing", "zero"], help="what a period or group with no row is")
-    add("--negative", choices=["error", "carry"], help="carry takes it off earlier periods")
-    add("--imported", metavar="COLUMN", help="the column that marks or counts imported cases")
-
-
-_DATASET = "measles_germany_2005"
-_READING = (
-    "time count where dayfirst cumulative weeks start end period decimal sheet reported published "
-    "by dates through absent negative imported encoding"
+from .base.remedies import message_of, worded
+from epinb.workflows.flags import (
+    DATASET,
+    READING,
+    as_flags,
+    at_a_shell,
+    command_parser,
+    print_notes,
 )
-
-
-def _alerts_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("file", metavar="FILE", help="routine counts or a line list, as CSV, xlsx or Parquet")
-    add("--out", metavar="DIR", default=".", help="the folder to write to (default: this one)")
-    add("--first", metavar="WHEN", type=_when, help="the first period to judge (default: the last)")
-    add("--level", metavar="P", type=float, default=0.99, help="of the threshold (default: 0.99)")
-    add(
-        "--exclude",
-        nargs=2,
-        metavar=("FIRST", "LAST"),
-        type=_when,
-        action="append",
-        help="a span of dates that is no guide, such as the pandemic; may be repeated",
-    )
-    add("--as-of", metavar="DATE", help="use only what was known at the end of this day")
-    _reading_flags(command)
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="epinb", description="Fit, check and forecast outbreaks.")
-    parser.add_argument("--version", action="version", version=f"epinb {epinb.__version__}")
-    about = "find the trend, R and a forecast for a file of cases, and write a report and tables"
-    commands = parser.add_subparsers(dest="command", required=True)
-    command = commands.add_parser("analyze", help=about, description=f"{about.capitalize()}.")
-    source, add = command.add_mutually_exclusive_group().add_argument, command.add_argument
-    source("file", nargs="?", metavar="FILE", help="counts or a line list, as CSV, xlsx or Parquet")
-    source("--dataset", metavar="NAME", help=f"a shipped data set (default: {_DATASET})")
-    add("--out", metavar="DIR", default=".", help="the folder to write to (default: this one)")
-    add(
-        "--horizon",
-        metavar="N",
-        type=_at_least(1),
-        help="periods ahead (default: 4, or as many as the hub takes)",
-    )
-    add("--seed", metavar="N", type=_at_least(0), default=0, help="the random seed (default: 0)")
-    lag = command.add_mutually_exclusive_group().add_argument
-    lag("--disease", metavar="NAME", help="use this disease's published serial interval, to get R")
-    lag(
-        "--serial-interval",
-        nargs=2,
-        metavar=("MEAN", "SD"),
-        type=_positive,
-        help="fix the lag between cases at this gamma distribution, in days or the file's unit",
-    )
-    add(
-        "--delay",
-        nargs=2,
-        metavar=("MEAN", "SD"),
-        type=_positive,
-        help="the time from infection to the date of a case, to date R and growth by infection",
-    )
-    for flag, about in (
-        ("--outcome", "forecast this column of deaths or admissions, or of their dates"),
-        ("--occupancy", "forecast this column of occupied beds"),
-    ):
-        add(flag, metavar="COLUMN", action="append", default=[], help=f"{about}; may be repeated")
-    about = "the beds there are, for each --occupancy in turn"
-    add("--capacity", metavar="N", type=_positive, action="append", default=[], help=about)
-    add(
-        "--change",
-        metavar="transmission=FACTOR",
-        type=_factor,
-        help="also forecast what would follow if transmission were multiplied by this, such as 0.7",
-    )
-    add("--change-from", metavar="WHEN", type=_when, help="when that begins (default: at once)")
-    add(
-        "--hub-target", metavar="NAME", help="also write hub.csv, for this target of a forecast hub"
-    )
-    add("--location", metavar="CODE", help="the hub's code for the place (default: the file's)")
-    add("--reference-date", metavar="DATE", help="the last day of the hub's period of horizon 0")
-    add("--jobs", metavar="N", type=_jobs, default=1, help="processes for places (-1: every core)")
-    add("--as-of", metavar="DATE", help="use only what was known at the end of this day")
-    add("--neighbours", metavar="FILE", help="with --by: two columns of borders, or distances")
-    add("--population", metavar="FILE", help="with --by: two columns, the place and its size")
-    add("--max-delay", metavar="DAYS", type=_at_least(0), help="the longest delay of a report")
-    add("--version", action="version", version=f"epinb {epinb.__version__}")
-    _reading_flags(command)
-    about = "find the series that are unusually high, and write a page and a table"
-    _alerts_flags(commands.add_parser("alerts", help=about, description=f"{about.capitalize()}."))
-    about = "serve the workbench to a browser on this machine"
-    add = commands.add_parser("app", help=about, description=f"{about.capitalize()}.").add_argument
-    add("--port", metavar="N", type=_port, default=8866, help="the port to try (default: 8866)")
-    add("--no-browser", action="store_true", help="print the address, and open no browser")
-    return parser
-
-# %% ../nbs/api/cli.ipynb #6fec389d
-def _listed(value: Any) -> Sequence[Any]:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _as_flags(name: str, value: Any) -> str:
-    flag = "disease or --serial-interval" if name == "kernel" else name.replace("_", "-")
-    if value is None or isinstance(value, bool):
-        return f"--no-{flag}" if value is False else f"--{flag}"
-    if isinstance(value, dict):
-        words = [f"{column}={label}" for column in value for label in _listed(value[column])]
-    else:
-        words = [str(one) for one in _listed(value)]
-    return " ".join(f"--{flag} {shlex.quote(word)}" for word in words)
-
-
-def _at_a_shell(remedy: Remedy) -> str:
-    choices = " or ".join(_as_flags(remedy.name, value) for value in remedy.values)
-    return f"pass {choices}" if choices else _as_flags(remedy.name, None)
-
-
-def _print_notes(notes: Sequence[str]) -> None:
-    for note in notes:
-        lines = textwrap.wrap(
-            f"Note: {worded(note, _at_a_shell)}",
-            100,
-            subsequent_indent="  ",
-            break_on_hyphens=False,
-        )
-        print(*lines, sep="\n", flush=True)
-
-# %% ../nbs/api/cli.ipynb #9440fb3a
-_PLAIN = str.maketrans("−–—‘’“”×·\u00a0", "---''\"\"x* ") | str.maketrans(
-    {"…": "...", "≤": "<=", "≥": ">=", "±": "+/-", "→": "->", "≈": "~", "∞": "inf"}
-)
-
-
-def _plainly(error: UnicodeError) -> tuple[str, int]:
-    if not isinstance(error, UnicodeEncodeError):
-        raise error
-    plain = error.object[error.start : error.end].translate(_PLAIN)
-    return plain.encode("ascii", "backslashreplace").decode(), error.end
-
-
-codecs.register_error("epinb.plain", _plainly)
-
-# %% ../nbs/api/cli.ipynb #d452fac8
-_OUTPUTS = (
-    "report.html",
-    "now.csv",
-    "transmission.csv",
-    "forecast.csv",
-    "nowcast.csv",
-    "scenario.csv",
-    "outcomes.csv",
-    "ratios.csv",
-    "hub.csv",
-)
-
-
-def _folder(arguments: argparse.Namespace, outputs: Sequence[str] = _OUTPUTS) -> Path:
-    folder = Path(os.path.expanduser(arguments.out))
-    nearest = next(path for path in [folder, *folder.absolute().parents] if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise ValueError(f"--out: {nearest} is not a folder that you can write to. Choose another.")
-    for target in (folder / name for name in outputs):
-        if target.is_dir():
-            raise ValueError(f"{target} is a folder. Choose another place with --out.")
-        if (
-            arguments.file
-            and target.exists()
-            and target.samefile(os.path.expanduser(arguments.file))
-        ):
-            raise ValueError(f"{target} is the input file. Choose another folder with --out.")
-    return folder
-
-
-def _checksum(name: str, file: Path) -> bytes:
-    return f"<!-- {name} {hashlib.sha256(file.read_bytes()).hexdigest()} -->".encode()
-
-
-def _stale(folder: Path, written: Sequence[str]) -> list[Path]:
-    """The tables of an earlier run that this one does not replace."""
-    stale = [folder / name for name in _OUTPUTS if name not in written and (folder / name).exists()]
-    report = folder / "report.html"
-    record = report.read_bytes() if stale and report.exists() else b""
-    for file in stale:
-        if _checksum(file.name, file) not in record:
-            raise ValueError(
-                f"{file} would pass for a result of this run, which does not write it. Move or "
-                "delete it, or choose another folder with --out."
-            )
-    return stale
-
-
-def _write(folder: Path, files: Mapping[str, Callable[[Path], None]]) -> str:
-    """Make `files` the results in `folder`, and say what was done."""
-    from epinb.base.files import write_together
-
-    tables, checksums = [name for name in files if name != "report.html"], list[bytes]()
-
-    def write(name: str, draft: Path) -> None:
-        files[name](draft)
-        if name in tables:
-            checksums.append(_checksum(name, draft))
-        else:
-            draft.write_bytes(b"\n".join([draft.read_bytes(), *checksums, b""]))
-
-    stale = _stale(folder, list(files))
-    folder.mkdir(parents=True, exist_ok=True)
-    write_together(
-        {folder / name: partial(write, name) for name in [*tables, "report.html"]}, stale
-    )
-    done = f"Wrote {folder / 'report.html'}, and beside it {', '.join(tables)}."
-    if stale:
-        done += f" Removed an earlier run's {', '.join(file.name for file in stale)}."
-    return done
 
 # %% ../nbs/api/cli.ipynb #715a0374
 def _after(when: float | str) -> Any:
@@ -335,7 +40,7 @@ def _after(when: float | str) -> Any:
 
 def _reading(arguments: argparse.Namespace) -> dict[str, Any]:
     """The arguments for `read`: those whose flags were given."""
-    given = {k: v for k in _READING.split() if (v := vars(arguments)[k]) is not None}
+    given = {k: v for k in READING.split() if (v := vars(arguments)[k]) is not None}
     if pairs := given.get("where"):
         given["where"] = {column: [v for c, v in pairs if c == column] for column, _ in pairs}
     if len(given.get("by", [])) == 1:
@@ -349,7 +54,7 @@ def _data(arguments: argparse.Namespace) -> Any:
 
     given = _reading(arguments)
     if arguments.file is None:
-        name = choice("--dataset", arguments.dataset or _DATASET, [*NAMES, *TABLES])
+        name = choice("--dataset", arguments.dataset or DATASET, [*NAMES, *TABLES])
         if extra := sorted(given.keys() - {"start", "end", "through"}):
             raise ValueError(f"--{extra[0]} says how to read a FILE. Give one, or leave it out.")
         print(f"Data: the shipped series {name}.", flush=True)
@@ -385,11 +90,11 @@ def _kernel(arguments: argparse.Namespace) -> Any:
 
 def _source(arguments: argparse.Namespace) -> str:
     """The file's name, and the flags that chose what was read from it."""
-    name = Path(arguments.file).name if arguments.file else arguments.dataset or _DATASET
-    given = {key: vars(arguments)[key] for key in [*_READING.split(), "as_of"]}
+    name = Path(arguments.file).name if arguments.file else arguments.dataset or DATASET
+    given = {key: vars(arguments)[key] for key in [*READING.split(), "as_of"]}
     pairs = [("where", {column: label}) for column, label in given.pop("where") or []]
     pairs += [(key, value) for key, value in given.items() if value is not None]
-    return " ".join([name, *(_as_flags(key, value) for key, value in pairs)])
+    return " ".join([name, *(as_flags(key, value) for key, value in pairs)])
 
 # %% ../nbs/api/cli.ipynb #6705aeb6
 def _location(arguments: argparse.Namespace) -> str:
@@ -492,7 +197,7 @@ def _results(arguments: argparse.Namespace, data: Any, kernel: Any) -> tuple[Any
             return analysis, None
         with quiet() as warned:
             table = analysis.forecast.to_hub(**options)
-        _print_notes(warned)
+        print_notes(warned)
         return analysis, table
 
     if arguments.horizon is not None:
@@ -524,11 +229,12 @@ def _seldom_collecting() -> Iterator[None]:
 def _analyze(arguments: argparse.Namespace) -> None:
     with _seldom_collecting(), quiet():
         from epinb.forecasting.hub import how_to_submit, write_hub
+        from epinb.workflows.folder import checked_folder, write_results
 
         kernel, data = _kernel(arguments), _as_of(_data(arguments), arguments.as_of)
         _check_flags(arguments, data)
-        folder = _folder(arguments)
-        _print_notes(data.notes)
+        folder = checked_folder(arguments.out, arguments.file)
+        print_notes(data.notes)
         analysis, hub = _results(arguments, data, kernel)
         if (scenario := _scenario(analysis, arguments)) is None:
             files = analysis.files(_source(arguments))
@@ -536,33 +242,34 @@ def _analyze(arguments: argparse.Namespace) -> None:
             files = analysis.files(_source(arguments), scenario)
         if hub is not None:
             files["hub.csv"] = lambda path: write_hub(path, hub)
-        done = _write(folder, files)
-        print(f"\n{analysis.text(_at_a_shell, told=data.notes)}\n")
+        done = write_results(folder, files)
+        print(f"\n{analysis.text(at_a_shell, told=data.notes)}\n")
         if scenario is not None:
             print(textwrap.fill(scenario.sentence(), 100))
             for outcome in analysis.outcomes.values():
                 print(textwrap.fill(outcome.sentence_under(scenario), 100))
-            _print_notes([note for note in scenario.notes if note not in analysis.notes])
+            print_notes([note for note in scenario.notes if note not in analysis.notes])
     if hub is not None:
-        _print_notes([how_to_submit(hub)])
+        print_notes([how_to_submit(hub)])
     print(done)
 
 
 def _alerts(arguments: argparse.Namespace) -> None:
     from epinb.base.display import as_text
     from epinb.base.files import write_together
+    from epinb.workflows.folder import checked_folder
 
     with _seldom_collecting(), quiet():
         data = _as_of(_data(arguments), arguments.as_of)
-        folder = _folder(arguments, ["alerts.html", "alerts.csv"])
-        _print_notes(data.notes)
+        folder = checked_folder(arguments.out, arguments.file, ["alerts.html", "alerts.csv"])
+        print_notes(data.notes)
         spans = arguments.exclude or ()
         result = epinb.alerts(data, first=arguments.first, level=arguments.level, exclude=spans)
         files = result.files(_source(arguments))
         folder.mkdir(parents=True, exist_ok=True)
         write_together({folder / name: write for name, write in files.items()})
     print(as_text("\n".join(["", *result.sentences()]), result.readable(), ()), end="\n\n")
-    _print_notes(result.notes)
+    print_notes(result.notes)
     print(f"Wrote {folder / 'alerts.html'}, and beside it alerts.csv.")
 
 
@@ -577,7 +284,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="epinb.plain")
-    arguments = _parser().parse_args(argv)
+    arguments = command_parser().parse_args(argv)
     try:
         {"analyze": _analyze, "alerts": _alerts, "app": _app}[arguments.command](arguments)
         return 0
@@ -585,7 +292,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("epinb: stopped.", file=sys.stderr)
         return 130
     except (ValueError, OSError) as error:
-        message = worded(message_of(error), _at_a_shell)
+        message = worded(message_of(error), at_a_shell)
     except MemoryError:
         message = "Out of memory. Use longer periods with --period, or a part of the data."
     except Exception as error:

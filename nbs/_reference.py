@@ -9,9 +9,9 @@ from functools import cache, cached_property
 from importlib import import_module
 
 import epinb
+from epinb.base.components import Component
 from epinb.base.display import Displayable
-from epinb.base.names import PUBLIC
-from epinb.base.parameters import Component
+from epinb.inference.saving import PUBLIC
 from epinb.parts.kernels.kernel import Kernel
 
 # Members that other modules need and users do not, which the reference leaves out.

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from epinb.base.names import public
+from epinb.inference.saving import public
 
 VALUES = json.loads((Path(__file__).parent / "data" / "values.json").read_text(encoding="utf-8"))
 

@@ -14,6 +14,7 @@ import pytest
 
 import epinb as ep
 from epinb import cli
+from epinb.workflows.flags import READING
 
 INPUTS = Path(__file__).parent / "data" / "inputs"
 VALUES = [3, 5, 4, 9, 7, 12, 10, 15, 11, 13, 9, 8, 9, 5, 6, 3]
@@ -131,7 +132,7 @@ def test_help_has_every_argument_of_read_and_loads_nothing_heavy():
     )
     for name in list(inspect.signature(ep.read).parameters)[1:]:
         assert f"--{name}" in run.stdout
-        assert name in cli._READING.split()
+        assert name in READING.split()
 
 
 def test_a_change_is_shown_beside_the_forecast(tmp_path, capsys):

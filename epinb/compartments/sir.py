@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..base.components import component
 from ..base.errors import DataError, FitWarning, warn
-from ..base.parameters import NONNEGATIVE, POPULATION, POSITIVE, Role, component, parameter
+from ..base.parameters import NONNEGATIVE, POPULATION, POSITIVE, Role, parameter
 from .outbreak import Outbreak, initial_parameter
 from .table import Table, Transition
 from .varying import Rate, require_constant

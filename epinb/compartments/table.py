@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.checks import Bools, Floats, frozen
-from ..base.parameters import Component, Role
+from ..base.components import Component
+from ..base.parameters import Role
 from .rates import Tree, evaluate, names_in, parse, substituted
 
 # %% ../../nbs/api/compartments/table.ipynb #114a26a7

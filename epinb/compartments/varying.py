@@ -13,7 +13,8 @@ from typing import Any, TypeAlias, TypeVar
 import pandas as pd
 
 from ..base.checks import Differentiated, Floats
-from ..base.parameters import REAL, Component, Parameter
+from ..base.components import Component
+from ..base.parameters import REAL, Parameter
 from ..data.series import Series
 from ..parts.curves.curve import as_curve
 from ..parts.curves.reproduction import Piecewise, Seasonal

@@ -11,8 +11,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..base.components import Component
 from ..base.parallel import progress
-from ..base.parameters import REAL, Component, Role, check_names
+from ..base.parameters import REAL, Role, check_names
 
 # %% ../../nbs/api/core/change.ipynb #609d20cd
 TRANSMISSION = "transmission"

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from ..base.checks import Floats
-from ..base.parameters import Component, Parameter
+from ..base.components import Component
+from ..base.parameters import Parameter
 from .change import Change
 from .density import LogDensity
 from .forecaster import Paths

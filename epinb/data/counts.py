@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Counts']
 
-# %% ../../nbs/api/data/counts.ipynb #716a89cd
+# %% ../../nbs/api/data/counts.ipynb #cf2e6323
 import math
 from collections.abc import Sequence
 from numbers import Real
@@ -16,48 +16,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..base import limits
-from ..base.checks import Bools, Floats, Seed, floats, number, whole
+from ..base.checks import Bools, Floats, Seed, number, whole
 from ..base.errors import DataError, LimitError
 from ..base.plotting import GREY, ORANGE, axes, time_axis
 from .events import Events
 from .series import Series
 from .timeline import When, period_starts, to_date, to_time
+from .validation import checked_counts, checked_imported_counts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# %% ../../nbs/api/data/counts.ipynb #0e4802b1
-def _cases(name: str, values: ArrayLike) -> Floats:
-    cases = floats(name, values)
-    faults = [
-        (cases < 0, "A count cannot be negative. Correct it, or use NaN for no report."),
-        (cases >= 2.0**53, "That is too large for a count. Use NaN for no report."),
-        (
-            np.abs(cases - np.round(np.nan_to_num(cases))) > 1e-6,
-            "Give whole numbers of cases, not rates.",
-        ),
-    ]
-    for bad, remedy in faults:
-        if bad.any():
-            k = int(np.argmax(bad))
-            raise DataError(f"{name}[{k}] is {cases[k]:g}. {remedy}")
-    return np.round(cases)
-
-
-def _imported(imported: ArrayLike, values: Floats) -> Floats:
-    cases = _cases("imported", imported)
-    if len(cases) != len(values):
-        raise DataError(
-            f"imported has {len(cases)} values for {len(values)} periods. Give one each."
-        )
-    bad = ~np.isnan(values) & ~(cases <= values)
-    if bad.any():
-        k = int(np.argmax(bad))
-        raise DataError(
-            f"imported[{k}] is {cases[k]:g}, of {values[k]:g} cases in all. Give values as totals, "
-            "and the imported part of each reported period."
-        )
-    return np.where(np.isnan(values), np.nan, cases)
 
 # %% ../../nbs/api/data/counts.ipynb #b2443346
 def _default_history(values: Floats) -> int:
@@ -113,7 +81,7 @@ class Counts(Series):
         history: int | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        cases, period = _cases("values", values), number("period", period, above=0)
+        cases, period = checked_counts("values", values), number("period", period, above=0)
         if not len(cases):
             raise DataError("values is empty. Give the count of at least one period.")
         if len(cases) > limits.MAX_PERIODS:
@@ -129,7 +97,7 @@ class Counts(Series):
         self._set(
             values=cases,
             period=period,
-            imported=None if imported is None else _imported(imported, cases),
+            imported=None if imported is None else checked_imported_counts(imported, cases),
             origin=None if origin is None else to_date(origin, "origin"),
             history=past,
             notes=tuple(notes),

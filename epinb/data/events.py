@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Events']
 
-# %% ../../nbs/api/data/events.ipynb #1769071f
+# %% ../../nbs/api/data/events.ipynb #7aeb4e97
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -21,112 +21,21 @@ from ..base.plotting import GREY, axes, time_axis
 from ..base.remedies import argument, passing
 from .series import Series
 from .timeline import When, count_between, format_time, to_date, to_dates, to_time
+from epinb.data.validation import (
+    checked_imported,
+    checked_marks,
+    checked_parents,
+    checked_positions,
+    checked_region,
+    long_wait,
+    require,
+    window_end,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from epinb.data.counts import Counts
-
-# %% ../../nbs/api/data/events.ipynb #baa473fa
-def _mark(name: str, values: ArrayLike, size: int) -> Floats:
-    mark = floats(name, values)
-    if len(mark) != size:
-        raise DataError(
-            f"{name} has {len(mark)} values for {size} events. Give one for each event."
-        )
-    return mark
-
-
-def _require(good: Bools, values: Floats, name: str, remedy: str) -> None:
-    if not good.all():
-        k = int(np.argmin(good))
-        raise DataError(f"{name}[{k}] is {values[k]}. {remedy}")
-
-
-def _imported(values: ArrayLike, size: int) -> Bools:
-    mark = _mark("imported", values, size)
-    _require((mark == 0) | (mark == 1), mark, "imported", "Mark each event True or False.")
-    return mark.astype(bool)
-
-
-def _numbers(values: ArrayLike, size: int) -> Floats:
-    mark = _mark("marks", values, size)
-    _require(np.isfinite(mark), mark, "marks", "Give that event a finite mark, or leave out marks.")
-    return mark
-
-
-def _parent(values: ArrayLike, size: int) -> Ints:
-    parent = np.array(values)
-    if parent.shape != (size,) or (
-        size and (parent.dtype.kind not in "iu" or parent.min() < -1 or parent.max() >= size)
-    ):
-        raise DataError("parent must give each event the position of its infector, or -1 for none.")
-    return parent.astype(np.int64, copy=False)
-
-# %% ../../nbs/api/data/events.ipynb #69d4b67b
-def _region(region: Sequence[float]) -> tuple[float, float, float, float]:
-    box = floats("region", region).tolist()
-    if len(box) != 4 or not np.isfinite(box).all() or box[0] >= box[1] or box[2] >= box[3]:
-        raise DataError(f"region must be (xmin, xmax, ymin, ymax) with min below max, not {box}.")
-    return box[0], box[1], box[2], box[3]
-
-
-def _positions(xy: ArrayLike, size: int, region: Sequence[float] | None) -> Floats:
-    table = np.asarray(xy)
-    if table.shape != (size, 2) and (size or table.size):
-        raise DataError(
-            f"xy must have shape ({size}, 2), an x and a y per event, not {table.shape}."
-        )
-    points = floats("xy", table.ravel()).reshape(size, 2)
-    _require(
-        np.all(np.isfinite(points), axis=1), points, "xy", "Give its position, or drop the event."
-    )
-    if region is not None:
-        inside = np.all((points >= region[::2]) & (points <= region[1::2]), axis=1)
-        _require(inside, points, "xy", f"That is outside the region {region}. Widen the region.")
-    return points
-
-# %% ../../nbs/api/data/events.ipynb #67ad0dc2
-def _long_wait(times: Floats, start: float) -> str | None:
-    if len(times) < 2:
-        return None
-    wait, span = times[0] - start, times[-1] - times[0]
-    if span == 0 or wait <= (10 if len(times) > 3 else 1000) * span:
-        return None
-    return (
-        f"The first event comes {wait:g} after the start at {start:g}, and all the rest within "
-        f"{span:g}. That wait counts as time observed without a case. If observation began later, "
-        + passing("start", float(f"{times[0]:.12g}"))
-        + "."
-    )
-
-
-def _window_end(
-    times: Floats, start: float, end: float | None, origin: pd.Timestamp | None
-) -> float:
-    if end is None and not len(times):
-        raise DataError(
-            "There are no events. If none happened, close the window with " + argument("end") + "."
-        )
-    if end is None:
-        return max(start, float(times[-1]))
-    if len(times) and end < times[-1]:
-        raise DataError(
-            f"The end, {format_time(end, origin)}, is before the last event, at "
-            f"{format_time(times[-1], origin)}. Give a later "
-            + argument("end")
-            + ", or narrow the window with .between(start, end)."
-        )
-    if end < start:
-        raise DataError(
-            f"The end, {format_time(end, origin)}, is before the start, "
-            f"{format_time(start, origin)}. Swap "
-            + argument("start")
-            + " and "
-            + argument("end")
-            + "."
-        )
-    return end
 
 # %% ../../nbs/api/data/events.ipynb #9eab6613
 class Events(Series):
@@ -190,13 +99,13 @@ class Events(Series):
         notes: Sequence[str] = (),
     ) -> None:
         t = floats("times", times)
-        _require(np.isfinite(t), t, "times", "Give that event a finite time, or drop it.")
-        box = None if region is None else _region(region)
+        require(np.isfinite(t), t, "times", "Give that event a finite time, or drop it.")
+        box = None if region is None else checked_region(region)
         each: dict[str, Any] = {
-            "imported": None if imported is None else _imported(imported, len(t)),
-            "xy": None if xy is None else _positions(xy, len(t), box),
-            "parent": None if parent is None else _parent(parent, len(t)),
-            "marks": None if marks is None else _numbers(marks, len(t)),
+            "imported": None if imported is None else checked_imported(imported, len(t)),
+            "xy": None if xy is None else checked_positions(xy, len(t), box),
+            "parent": None if parent is None else checked_parents(parent, len(t)),
+            "marks": None if marks is None else checked_marks(marks, len(t)),
         }
         if (t[1:] < t[:-1]).any():
             order = np.argsort(t, kind="stable")
@@ -205,10 +114,10 @@ class Events(Series):
                 each["parent"] = np.append(np.argsort(order), -1)[each["parent"]]
         zero = None if origin is None else to_date(origin, "origin")
         first = to_time(start, zero, "start")
-        last = _window_end(t, first, None if end is None else to_time(end, zero, "end"), zero)
+        last = window_end(t, first, None if end is None else to_time(end, zero, "end"), zero)
         if zero is not None:
             to_dates([*t[:1], first, last], zero)  # refuses times that cannot be days
-        warning = _long_wait(t, first) if parent is None else None
+        warning = long_wait(t, first) if parent is None else None
         if warning and warning not in notes:
             notes = [*notes, warn(DataWarning, warning)]
         self._set(

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Panel']
 
-# %% ../../nbs/api/data/panel.ipynb #a6446e80
+# %% ../../nbs/api/data/panel.ipynb #017d4202
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
@@ -13,83 +13,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base import limits
 from ..base.checks import Floats
 from ..base.display import Displayable
-from ..base.errors import DataError, DataWarning, LimitError, warn
+from ..base.errors import DataError, DataWarning, warn
 from ..base.plotting import axes, heat_map, plain, time_axis
 from ..base.remedies import passing
 from .counts import Counts
-from .reports import Reports, is_stale, long_silence, periods_begun
+from .reports import Reports, long_silence, periods_begun
 from .timeline import When, period_starts, period_word, to_date
-from .totals import possible_total, totals_among
+from epinb.data.totals import (
+    aligned,
+    note_stale,
+    possible_total,
+    sum_of_counts,
+    sum_of_reports,
+    totals_among,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# %% ../../nbs/api/data/panel.ipynb #dc6c4c65
-def _offset(series: Any, first: Any, label: str) -> int:
-    """The number of periods by which `series` starts after `first`."""
-    if series.period == first.period and (series.origin is None) == (first.origin is None):
-        if first.origin is None:
-            return 0
-        steps = round((series.origin - first.origin) / pd.Timedelta(days=first.period))
-        if period_starts(first.origin, first.period, steps)[0] == series.origin:
-            return int(steps)
-    raise DataError(
-        f"{label!r} has periods of {series.period:g} from {series.origin}, which do not line up "
-        f"with those of {first.period:g} from {first.origin}. Give series on one calendar."
-    )
-
-
-def _padded(counts: Counts, first: int, stop: int) -> Counts:
-    def pad(values: Floats | None) -> Floats | None:
-        room = (-first, stop - len(counts))
-        return None if values is None else np.pad(values, room, constant_values=np.nan)
-
-    origin = None if counts.origin is None else counts.period_starts(first)[0]
-    values, imported = pad(counts.values), pad(counts.imported)
-    return counts.replace(values=values, imported=imported, origin=origin, history=None)
-
-
-def _note_stale(series: dict[str, Any]) -> dict[str, pd.Timestamp]:
-    """A warning if some reports end early, with the last day on which all are up to date."""
-    day = max(part.known_on for part in series.values())
-    stale = {k: v.known_on for k, v in series.items() if v.known_on < day and is_stale([v], day)}
-    if not stale:
-        return {}
-    label = min(stale, key=stale.__getitem__)
-    text = (
-        f"The reports of {label!r} end on {stale[label].date()}"
-        + (f", and those of {len(stale) - 1:,} more end early too" if len(stale) > 1 else "")
-        + f". The days from then to {day.date()} count as days on which no case was reported. If "
-        "those data are simply older, cut the panel to the earlier day with .as_of(date)."
-    )
-    return {warn(DataWarning, text): stale[label]}
-
-
-def _aligned(series: dict[str, Any], late: bool) -> dict[str, Any]:
-    one = next(iter(series.values()))
-    if late:
-        if len({part.published for part in series.values()}) > 1:
-            raise DataError("A panel cannot mix reported and published series. Give one kind.")
-        if len(days := {part.known_on for part in series.values()}) > 1:
-            series = {
-                k: part.cut(max(days)) or part.replace(known_on=max(days))
-                for k, part in series.items()
-            }
-    offsets = {label: _offset(part, one, label) for label, part in series.items()}
-    first, stop = min(offsets.values()), max(offsets[k] + len(v) for k, v in series.items())
-    if stop - first > limits.MAX_PERIODS:
-        raise LimitError(
-            f"The series span {stop - first:,} periods, and the limit is {limits.MAX_PERIODS:,}. "
-            "Check their origins."
-        )
-    widen: Any = Reports.part if late else _padded
-    return {
-        k: v if len(v) == stop - first else widen(v, first - offsets[k], stop - offsets[k])
-        for k, v in series.items()
-    }
 
 # %% ../../nbs/api/data/panel.ipynb #3b4c3272
 class Panel(Displayable, Mapping[str, Any]):
@@ -143,8 +85,8 @@ class Panel(Displayable, Mapping[str, Any]):
                 f"{' and '.join(sorted(kind.__name__ for kind in kinds))}. Convert them first."
             )
         late = kinds == {Reports}
-        self.__setstate__({"_series": _aligned(parts, late), "late": late})
-        stale = _note_stale(parts) if late else {}
+        self.__setstate__({"_series": aligned(parts, late), "late": late})
+        stale = note_stale(parts) if late else {}
         given = totals is not None
         if totals is None:
             totals = totals_among(self._values())
@@ -296,7 +238,7 @@ class Panel(Displayable, Mapping[str, Any]):
                 f"{label!r} could be a total that includes the other series. If it is, use "
                 f"Panel(panel, totals=[{label!r}]). If it is a place, use Panel(panel, totals=[])."
             )
-        total = (_sum_of_reports if self.late else _sum_of_counts)(list(self.values()))
+        total = (sum_of_reports if self.late else sum_of_counts)(list(self.values()))
         notes = list(self.notes)
         if missing := int(np.isnan(np.sum(list(self._values().values()), axis=0)).sum()):
             text = (
@@ -329,30 +271,6 @@ class Panel(Displayable, Mapping[str, Any]):
         return pd.DataFrame(columns)
 
 # %% ../../nbs/api/data/panel.ipynb #6eeda981
-def _sum_of_counts(parts: list[Counts]) -> Counts:
-    marked = [part.imported for part in parts if part.imported is not None]
-    values = np.sum([part.values for part in parts], axis=0)
-    imported = np.sum(marked, axis=0) if marked else None
-    return parts[0].replace(values=values, imported=imported, history=None)
-
-
-def _sum_of_reports(parts: list[Reports]) -> Reports:
-    ready = np.zeros(len(parts[0]))
-    for part in parts:
-        if part.absent == "missing":
-            first = np.full(len(part), np.inf)
-            np.minimum.at(first, part.positions, part.days)
-            ready = np.maximum(ready, first)
-    at = np.concatenate([part.positions for part in parts])
-    days = np.maximum(np.concatenate([part.days for part in parts]), ready[at])
-    added, kept = np.concatenate([part.increments for part in parts]), np.isfinite(days)
-    absent = "missing" if any(part.absent == "missing" for part in parts) else "zero"
-    undated = np.concatenate([part.undated for part in parts])
-    return parts[0].replace(
-        positions=at[kept], days=days[kept], increments=added[kept], absent=absent, undated=undated
-    )
-
-
 def _draw_places(panel: Panel, ax: "Axes | None") -> "Axes":
     frame = panel.to_frame()[list(panel.places)]
     frame = frame[frame.sum().sort_values(kind="stable").index]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Diagnostics', 'diagnose']
 
-# %% ../../nbs/api/diagnostics/diagnose.ipynb #999d0a25
+# %% ../../nbs/api/diagnostics/diagnose.ipynb #63a9b715
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -22,14 +22,16 @@ from ..core.prediction import CountingPrediction, StepPrediction
 from ..data.events import Events
 from epinb.diagnostics.residuals import (
     Check,
+    SuperThinned,
     autocorrelations,
     chained,
     event_checks,
     joined_gaps,
     normal_checks,
+    plot_stride,
     pooled_times,
+    superthin,
 )
-from .superthinning import SuperThinned, plot_stride, superthin
 from ..inference.fit import Fit
 
 if TYPE_CHECKING:

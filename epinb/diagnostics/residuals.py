@@ -4,16 +4,27 @@
 
 # %% auto #0
 __all__ = ['MOST_LAGS', 'FEWEST_FOR_LAGS', 'Rescaled', 'Check', 'autocorrelations', 'chained', 'joined_gaps', 'pooled_times',
-           'event_checks', 'normal_checks']
+           'event_checks', 'normal_checks', 'plot_stride', 'SuperThinned', 'superthin']
 
-# %% ../../nbs/api/diagnostics/residuals.ipynb #0a7fea17
+# %% ../../nbs/api/diagnostics/residuals.ipynb #0d1e79b4
 from collections.abc import Sequence
-from typing import NamedTuple, SupportsFloat
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsFloat
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
-from ..base.checks import Floats
+from ..base import limits
+from ..base.checks import Floats, Seed, frozen, number
+from ..base.display import Displayable
+from ..base.errors import DataError, LimitError
+from ..base.plotting import BLUE, GREY, ORANGE, axes, panels, time_axis
+from ..data.events import Events
+from ..data.timeline import to_dates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # %% ../../nbs/api/diagnostics/residuals.ipynb #74b91244
 class Check(NamedTuple):
@@ -160,3 +171,120 @@ def normal_checks(series: Sequence[Floats], conservative: bool = False) -> dict[
             "as when transmission changes.",
         )
     return checks
+
+# %% ../../nbs/api/diagnostics/residuals.ipynb #b2ba2613
+_SIMULATIONS = 1000
+_BLOCKS = 2000
+_MOST_DRAWN = 5000
+
+
+def _band(count: int, rng: np.random.Generator) -> float:
+    """How far from the diagonal the normalised running sum of `count` uniform numbers strays."""
+    if count <= _BLOCKS:
+        sizes, sums = np.ones(count), rng.random((_SIMULATIONS, count))
+    else:  # the sum of a block of uniform numbers is as good as normal
+        sizes = np.full(_BLOCKS, count / _BLOCKS)
+        sums = rng.normal(sizes / 2, np.sqrt(sizes / 12), (_SIMULATIONS, len(sizes)))
+    running = np.cumsum(sums, axis=1)
+    away = np.abs(running / running[:, -1:] - np.cumsum(sizes) / count)
+    return float(np.quantile(away.max(axis=1), 0.95))
+
+
+def plot_stride(count: int) -> slice:
+    """Evenly spaced positions among `count`, few enough to draw."""
+    return slice(None, None, max(1, -(-count // _MOST_DRAWN)))
+
+# %% ../../nbs/api/diagnostics/residuals.ipynb #52de18d3
+@dataclass(frozen=True, repr=False, eq=False)
+class SuperThinned(Displayable):
+    """Points that form a Poisson process of constant `rate` if the model is true."""
+
+    times: Floats
+    gaps: Floats
+    rate: float
+    _width: float
+    _origin: pd.Timestamp | None
+
+    @property
+    def _when(self) -> Any:
+        return self.times if self._origin is None else to_dates(self.times, self._origin)
+
+    @property
+    def _excess(self) -> Floats:
+        count = len(self.gaps)
+        return np.asarray(np.cumsum(self.gaps) / self.gaps.sum() - np.arange(1, count + 1) / count)
+
+    def _title(self) -> str:
+        verdict = "leaves" if np.abs(self._excess).max() > self._width else "stays within"
+        return (
+            f"{len(self.times):,} super-thinned points at rate {self.rate:.4g}\n"
+            f"The running sum of the standardised gaps {verdict} its 95% band."
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each point with its standardised gap, their normalised running sum, and its band."""
+        diagonal = np.arange(1, len(self.gaps) + 1) / len(self.gaps)
+        return pd.DataFrame(
+            {
+                "time" if self._origin is None else "date": self._when,
+                "gap": self.gaps,
+                "cumulative": diagonal + self._excess,
+                "lower": np.maximum(diagonal - self._width, 0),
+                "upper": np.minimum(diagonal + self._width, 1),
+            }
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw four views of the gaps, or on `ax` the gaps against time alone."""
+        shown = plot_stride(len(self.gaps))
+        dots: dict[str, Any] = {"s": 4, "color": BLUE, "alpha": 0.5, "linewidths": 0}
+        if ax is None:
+            ax, running, histogram, lagged = panels(2, 2, size=(8, 5))
+            running.axhspan(-self._width, self._width, color=GREY, alpha=0.25, label="95% band")
+            running.plot(self._when[shown], self._excess[shown], color=BLUE)
+            running.set_ylabel("running sum less diagonal")
+            running.legend(frameon=False)
+            time_axis(running, self._origin)
+            histogram.hist(self.gaps, bins=20, range=(0, 1), density=True, color=BLUE)
+            histogram.axhline(1, color=ORANGE)
+            histogram.set(xlabel="standardised gap", ylabel="density")
+            lagged.scatter(self.gaps[:-1][shown], self.gaps[1:][shown], **dots)
+            lagged.set(xlabel="standardised gap", ylabel="the next gap")
+        ax = axes(ax)
+        ax.scatter(self._when[shown], self.gaps[shown], **dots)
+        ax.set_ylabel("standardised gap")
+        time_axis(ax, self._origin)
+        return ax
+
+# %% ../../nbs/api/diagnostics/residuals.ipynb #bc0a5966
+def superthin(model: Any, data: Sequence[Events], rate: float | None, rng: Seed) -> SuperThinned:
+    """Thin and fill `data` to a constant `rate`, by the intensity of the point process `model`.
+
+    This is super-thinning (Clements, Schoenberg and Veen 2012).
+    """
+    generator = np.random.default_rng(rng)
+    length = sum(events.end - events.start for events in data)
+    if rate is None:
+        rate = max(1, sum(events.scored for events in data)) / length
+    elif number("rate", rate, above=0) * length > limits.MAX_EVENTS:
+        raise LimitError(
+            f"rate={rate:g} would give about {rate * length:.3g} points, and the limit is "
+            f"{limits.MAX_EVENTS:,}. Give a lower rate, per unit of the data's time."
+        )
+    pieces, clock = [], data[0].start
+    for events in data:
+        span, seen = events.end - events.start, events.times[events.history :]
+        added = events.start + np.sort(generator.uniform(0, span, generator.poisson(rate * span)))
+        points = np.concatenate([seen, added])
+        ratio = np.asarray(model.intensity(events, points)) / rate
+        draw = generator.random(len(points))
+        kept = np.where(np.arange(len(points)) < len(seen), draw * ratio < 1, draw > ratio)
+        pieces.append(np.sort(points[kept]) + (clock - events.start))
+        clock += span
+    times = np.concatenate(pieces)
+    if len(times) < 2:
+        raise DataError(f"rate={rate:g} leaves fewer than two points. Give a higher rate.")
+    gaps = -np.expm1(-rate * np.diff(times, prepend=data[0].start))
+    origin = data[0].origin if len(data) == 1 else None
+    width = _band(len(gaps), generator)
+    return SuperThinned(frozen(times), frozen(gaps), float(rate), width, origin)

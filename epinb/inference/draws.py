@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.checks import Bools, Floats
+from ..base.components import Component
 from ..base.parallel import progress
-from ..base.parameters import Component
 from .objective import Objective, Point, observed_information
 from .optimiser import nearest_positive_definite, polish, solve_positive
 

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 
 from ..base.checks import Bools, Floats
+from ..base.components import Component
 from ..base.parallel import Meter
-from ..base.parameters import POPULATION, Component, Parameter
-from ..base.ravel import Ravel
-from ..core.density import LogDensity, LogPrior
+from ..base.parameters import POPULATION, Parameter
+from ..core.density import LogDensity, LogPrior, Ravel
 from ..core.likelihood import Likelihood
 from ..data.series import observations
 

@@ -16,8 +16,7 @@ from ..base.checks import Floats, Seed, whole
 from ..base.errors import LimitError, quiet
 from ..base.parallel import Meter, jobs, run_all, seeds
 from ..data.series import Data
-from .estimation import estimate
-from .model import Model
+from .model import Model, estimate
 from .posterior import Posterior, accepted, optional, posterior_of
 from .target import Target
 

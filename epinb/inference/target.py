@@ -18,7 +18,7 @@ from ..base.checks import Floats
 from ..base.errors import DataError
 from ..base.parameters import POPULATION, Parameter
 from ..base.priors import Prior
-from ..base.ravel import Ravel
+from ..core.density import Ravel
 from ..core.likelihood import Likelihood
 from .objective import Objective, with_prior
 

@@ -13,7 +13,7 @@ from scipy.special import betainc, betaincc
 
 from ..base.checks import Floats
 from ..base.plotting import BLUE
-from ..core.observation import quantile_residuals
+from ..core.prediction import quantile_residuals
 from .estimation import Estimates
 from .laplace import Point
 from ..observation.counts import CountPrediction

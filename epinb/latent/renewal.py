@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 
 from ..base.checks import Floats, number, whole
+from ..base.components import component
 from ..base.errors import DataError
-from ..base.parameters import POSITIVE, Parameter, component, parameter, prefixed
+from ..base.parameters import POSITIVE, Parameter, parameter, prefixed
 from ..base.priors import Prior
 from ..core.density import NumericalGradient
 from ..core.forecaster import Paths

@@ -17,8 +17,7 @@ from ..base.errors import DataError
 from ..base.parameters import Parameter
 from ..base.plotting import BLUE
 from ..core.likelihood import Likelihood
-from ..core.observation import Observation, quantile_residuals
-from ..core.prediction import StepPrediction
+from ..core.prediction import Observation, StepPrediction, quantile_residuals
 from ..data.counts import Counts
 from ..data.series import observations
 from .noise import NegativeBinomial

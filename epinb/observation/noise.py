@@ -17,8 +17,9 @@ from scipy.special import digamma, gammaln, xlogy
 
 from ..base.checks import Floats
 from ..base.compiling import compiled
-from ..base.parameters import NONNEGATIVE, Component, Role, parameter
-from ..core.observation import Score
+from ..base.components import Component
+from ..base.parameters import NONNEGATIVE, Role, parameter
+from ..core.prediction import Score
 
 # %% ../../nbs/api/observation/noise.ipynb #8c1cf09f
 def _h(x: Floats) -> Floats:

@@ -12,8 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base.checks import Floats, number
+from ..base.components import Component, component
 from ..base.errors import DataError
-from ..base.parameters import REAL, Component, component, parameter
+from ..base.parameters import REAL, parameter
 from ..data.events import Events
 
 # %% ../../nbs/api/parts/marks.ipynb #f89ff4f8

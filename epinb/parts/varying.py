@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from ..base.checks import Floats
-from ..base.parameters import NONNEGATIVE, Component, Role, component, parameter
+from ..base.components import Component, component
+from ..base.parameters import NONNEGATIVE, Role, parameter
 
 # %% ../../nbs/api/parts/varying.ipynb #6d6a08f4
 @component

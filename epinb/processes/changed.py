@@ -9,7 +9,7 @@ __all__ = ['Changed', 'check_change', 'changed']
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..base.parameters import Component
+from ..base.components import Component
 from ..core.change import TRANSMISSION, Change
 from ..parts.curves.curve import Constant
 from .intensity import Intensity

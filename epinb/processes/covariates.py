@@ -12,8 +12,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..base.components import Component
 from ..base.errors import DataError
-from ..base.parameters import Component, Role
+from ..base.parameters import Role
 from ..data.counts import Counts
 from ..data.series import Series
 from ..parts.curves.covariates import Covariates

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse, special
 
 from ..base.checks import Floats, Ints
+from ..base.components import Component, component
 from ..base.errors import DataError
-from ..base.parameters import Component, component
 from ..base.plotting import BLUE, ORANGE
 from ..core.forecaster import Paths
 from ..core.likelihood import Estimates, Likelihood

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..base.checks import Floats
-from ..base.parameters import Component, Role
+from ..base.components import Component
+from ..base.parameters import Role
 from ..core.likelihood import Estimates, Likelihood
 from ..parts.curves.curve import DatedCurve
 from ..parts.kernels.kernel import Kernel

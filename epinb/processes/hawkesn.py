@@ -9,7 +9,8 @@ __all__ = ['HawkesN']
 from typing import Any
 
 from ..base.checks import choice, number, whole
-from ..base.parameters import POPULATION, Role, component, parameter
+from ..base.components import component
+from ..base.parameters import POPULATION, Role, parameter
 from ..core.final_size import SizeDistribution
 from ..data.counts import Counts
 from ..data.events import Events

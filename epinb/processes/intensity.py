@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.checks import Floats
-from ..base.parameters import Component
+from ..base.components import Component
 from ..data.events import Events
 from ..parts.curves.curve import Constant, Curve, as_curve
 from ..parts.curves.reproduction import Piecewise

@@ -16,8 +16,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..base.checks import Floats, Seed
+from ..base.components import component
 from ..base.errors import DataError, DataWarning, warn
-from ..base.parameters import NONNEGATIVE, Domain, Parameter, Role, component, parameter
+from ..base.parameters import NONNEGATIVE, Domain, Parameter, Role, parameter
 from ..base.priors import is_distribution
 from ..core.likelihood import Likelihood
 from ..data.counts import Counts

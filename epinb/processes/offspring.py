@@ -16,13 +16,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..base.checks import Floats, number
+from ..base.components import component
 from ..base.errors import DataError
-from ..base.parameters import NONNEGATIVE, Domain, Role, component, parameter
+from ..base.parameters import NONNEGATIVE, Domain, Role, parameter
 from ..base.plotting import BLUE
 from ..core.forecaster import Paths
 from ..core.likelihood import Estimates, Likelihood
-from ..core.observation import Score, quantile_residuals
-from ..core.prediction import StepPrediction
+from ..core.prediction import Score, StepPrediction, quantile_residuals
 from ..data.series import Data
 from ..data.tracing import NO_TIMES, Tracing
 from ..inference.fit import Fit

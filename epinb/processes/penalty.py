@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..base.checks import Floats
-from ..base.parameters import Component, Role
+from ..base.components import Component
+from ..base.parameters import Role
 from ..core.density import LogDensity
 
 # %% ../../nbs/api/processes/penalty.ipynb #acde3e14

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base.parameters import POSITIVE, REAL, Parameter, component, parameter
+from ..base.components import component
+from ..base.parameters import POSITIVE, REAL, Parameter, parameter
 from ..data.series import Data
 from ..parts.curves.background import Background
 from ..parts.curves.covariates import Covariates

@@ -18,9 +18,8 @@ from ..parts.kernels.stages import Exponential, Hypoexponential
 from ..parts.marks import MarkExponential, MarkPower, Marks
 from ..parts.varying import Varying
 from ..processes.space.likelihood import located
-from .curves import Profile, t
+from .curves import Profile, parts, t
 from .kernels import Distribution, distribution, mass_inside, u
-from .parts import parts
 from .terms import Expr, exact, named, term
 
 # %% ../../nbs/api/symbolic/events.ipynb #f212df91

@@ -36,11 +36,9 @@ from ..processes.models import PointProcess
 from ..processes.offspring import Offspring
 from ..processes.streams.model import MultivariateHawkes, as_streams
 from .compartments import history_loglik, ito_loglik, ode_terms, trajectory_loglik
-from .counts import counts_loglik
-from .delays import pairs_loglik
+from .counts import counts_loglik, tracing_loglik
+from .delays import outcome_loglik, pairs_loglik
 from .events import events_loglik
-from .offspring import tracing_loglik
-from .outcomes import outcome_loglik
 from .renewal import evidence_terms
 from .streams import streams_loglik
 from .terms import Derived, Evaluator, Expr, written_out

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from ..base.checks import Floats
-from ..base.names import PUBLIC
 from ..base.parameters import Parameter, Role
 from ..compartments.diffusion.model import ItoSIR
 from ..compartments.infection import roles
@@ -25,6 +24,7 @@ from ..compartments.own.model import Compartments
 from ..compartments.rates import names_in
 from ..compartments.sir import SIR
 from ..compartments.table import fixed_values
+from ..inference.saving import PUBLIC
 from ..parts.curves.background import Background
 from ..parts.curves.reproduction import Piecewise
 from ..parts.kernels.histogram import Histogram

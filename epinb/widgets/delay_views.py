@@ -12,8 +12,8 @@ import numpy as np
 
 from ..base.plotting import BLUE, GREY, ORANGE
 from ..data.pairs import Pairs
-from ..forecasting.outcomes.delayed import delayed, lag_profile
 from ..forecasting.outcomes.model import Outcome
+from ..forecasting.outcomes.ratio import delayed, lag_profile
 from ..inference.fit import Fit
 from ..parts.kernels.quadrature import lag_probabilities
 from ..processes.delays import Delay

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.parameters import Component
+from ..base.components import Component
 from ..base.priors import Prior
 from ..data.datasets import NAMES, TABLES, dataset
 from ..data.reports import Reports

@@ -23,8 +23,8 @@ from ..data.series import as_series
 from ..data.snapshots import Snapshots
 from ..data.trajectory import Trajectory
 from ..diagnostics.diagnose import Diagnostics
-from ..inference.estimation import estimate
 from ..inference.fit import Fit
+from ..inference.model import estimate
 from ..inference.posterior import Posterior
 from ..latent.renewal import Renewal
 from ..parts.kernels.kernel import Kernel

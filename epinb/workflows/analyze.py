@@ -45,8 +45,7 @@ from ..latent.triangle import check_versions
 from ..parts.kernels.convolution import as_kernel
 from ..parts.kernels.kernel import Kernel
 from ..parts.kernels.serial_intervals import unit_notes
-from . import late_reports, wording
-from .infections import Infections
+from . import wording
 from epinb.workflows.outcomes import (
     Asked,
     OutcomeAnalysis,
@@ -56,11 +55,10 @@ from epinb.workflows.outcomes import (
     stacked_ratios,
 )
 from .places.analysis import PanelAnalysis, Place, analyze_panel
-from .present import Present
+from .present import Present, track_record
 from .ranking import Ranking
-from .report import Findings, render
-from .track_record import track_record
-from .transmission import Transmission
+from .report import Findings, draw_forecast, render, still_to_come
+from .transmission import Infections, Transmission
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -259,7 +257,7 @@ class Analysis(Displayable, Forecaster):
         if ax is None:
             above, ax = panels(2, 1, size=(7, 5.4))
             self.transmission.plot(above)
-        return late_reports.draw_forecast(self.forecast, self.nowcast, ax)
+        return draw_forecast(self.forecast, self.nowcast, ax)
 
     def to_html(self, path: str | os.PathLike[str], *, source: str = "") -> None:
         """Write a report as one self-contained page. `source` names the file and any filter."""
@@ -310,7 +308,7 @@ class Analysis(Displayable, Forecaster):
         record = track_record(self._model, self._completed) if self._place is None else None
         said = [wording.verdict(present, self.turn)]
         if late is not None:
-            said.append(late_reports.still_to_come(late, present.behind))
+            said.append(still_to_come(late, present.behind))
         if present.has_estimates:
             growth = f"{wording.growth(present)} {wording.dating(present)}"
             said += [wording.reproduction(present), growth]

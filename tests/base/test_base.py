@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 import epinb as ep
+from epinb.base.components import component
 from epinb.base.files import write_csv, write_text
 from epinb.base.parallel import run_all
-from epinb.base.parameters import POSITIVE, Role, component, parameter
+from epinb.base.parameters import POSITIVE, Role, parameter
 
 
 @pytest.mark.parametrize("value", [-1, np.nan, np.inf, "2", True, [1, 2], (1, 2)])

@@ -6,7 +6,7 @@ from scipy import stats
 
 import epinb as ep
 from epinb.base.errors import quiet
-from epinb.core.observation import quantile_residuals
+from epinb.core.prediction import quantile_residuals
 from epinb.diagnostics.residuals import joined_gaps, normal_checks, pooled_times
 from epinb.observation.noise import NegativeBinomial
 

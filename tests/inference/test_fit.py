@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import epinb as ep
+from epinb.base.components import component
 from epinb.base.errors import quiet
-from epinb.base.parameters import POSITIVE, component, parameter
+from epinb.base.parameters import POSITIVE, parameter
 from epinb.core.likelihood import Likelihood
-from epinb.inference.estimation import estimate
-from epinb.inference.model import Model
+from epinb.inference.model import Model, estimate
 from epinb.observation.noise import NegativeBinomial
 
 TRUTH = ep.Hawkes(mu=0.5, kappa=0.6, kernel=ep.Exponential(rate=1.5))

@@ -5,7 +5,7 @@ import pytest
 
 import epinb as ep
 from epinb.base.errors import quiet
-from epinb.inference.estimation import _past_a_saddle
+from epinb.inference.model import _past_a_saddle
 from epinb.inference.objective import Objective, observed_information
 from epinb.inference.optimiser import search
 

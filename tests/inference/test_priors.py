@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import epinb as ep
-from epinb.base.parameters import POSITIVE, Component, component, parameter, prefixed
-from epinb.base.ravel import Ravel
+from epinb.base.components import Component, component
+from epinb.base.parameters import POSITIVE, parameter, prefixed
+from epinb.core.density import Ravel
 from epinb.core.likelihood import Likelihood
 from epinb.inference.model import Model
 from epinb.widgets.tuning import Tuning, recipe_of

@@ -13,8 +13,8 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import epinb as ep
+from epinb.base.components import component
 from epinb.base.errors import quiet
-from epinb.base.parameters import component
 from epinb.inference.saving import FORMAT, class_named
 
 pytestmark = pytest.mark.filterwarnings("ignore::epinb.FitWarning")

@@ -8,7 +8,8 @@ from scipy import stats
 from twins.events import distribution as twin_distribution
 
 import epinb as ep
-from epinb.base.parameters import POSITIVE, component, parameter
+from epinb.base.components import component
+from epinb.base.parameters import POSITIVE, parameter
 from epinb.parts.kernels.kernel import Kernel
 
 

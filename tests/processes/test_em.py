@@ -8,7 +8,7 @@ from twins import em as twin
 
 import epinb as ep
 from epinb.base.errors import quiet
-from epinb.inference.estimation import estimate
+from epinb.inference.model import estimate
 from epinb.processes.em.fit import iterates
 from epinb.processes.em.pairs import PairCounts
 from epinb.processes.em.steps import flat_start, steps

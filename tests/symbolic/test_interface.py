@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from reference import build
 
 import epinb as ep
-from epinb.base.parameters import POSITIVE, component, parameter
+from epinb.base.components import component
+from epinb.base.parameters import POSITIVE, parameter
 from epinb.inference.model import Model
 from epinb.parts.kernels.kernel import Kernel
 from epinb.symbolic.kernels import Distribution, distribution, u

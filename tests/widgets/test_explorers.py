@@ -17,8 +17,8 @@ from driving import pasted, words
 from numpy.testing import assert_allclose
 
 import epinb as ep
-from epinb.base.names import public
 from epinb.inference.model import Model
+from epinb.inference.saving import public
 from epinb.parts.kernels.kernel import Kernel
 from epinb.widgets.controls import Control
 from epinb.widgets.explore import LESSONS

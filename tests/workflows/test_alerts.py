@@ -13,8 +13,7 @@ from scipy import integrate, stats
 import epinb as ep
 from epinb.cli import main
 from epinb.workflows.alerts.baseline import Regression, RegressionPoint
-from epinb.workflows.alerts.screening import pooling_weights
-from epinb.workflows.alerts.thresholds import Predictive
+from epinb.workflows.alerts.screening import Predictive, pooling_weights
 
 SEASON = 40 * np.exp(np.cos(2 * np.pi * np.arange(260) / 52.18))
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import epinb as ep
 from epinb.base.errors import quiet
-from epinb.workflows import candidates
+from epinb.workflows import ranking
 
 LAG = ep.Gamma(mean=5, sd=2)
 HALVED = ep.Hawkes(mu=0.5, kappa=ep.Piecewise([49], [1.5, 0.75]), kernel=LAG)
@@ -79,12 +79,12 @@ def test_failed_checks_are_told():
 
 
 def test_a_failed_candidate_is_noted(monkeypatch):
-    def estimate(model, *arguments, real=candidates.estimate, **options):
+    def estimate(model, *arguments, real=ranking.estimate, **options):
         if isinstance(model, ep.HawkesN):
             raise ep.DataError("No luck.")
         return real(model, *arguments, **options)
 
-    monkeypatch.setattr(candidates, "estimate", estimate)
+    monkeypatch.setattr(ranking, "estimate", estimate)
     result = analyze(HALVED.simulate(30, rng=1).to_counts(1), kernel=LAG)
     assert "Left out: depletion. No luck." in result.ranking.notes
     assert "constant R" in result.fits

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from ...base.checks import Floats
+from ...base.components import Component
 from ...base.errors import DataError
-from ...base.parameters import Component
 from ...base.plotting import BLUE, GREY, time_axis
 from epinb.compartments.diffusion.likelihood import (
     MOST_SEEN,

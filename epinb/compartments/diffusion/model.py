@@ -13,9 +13,10 @@ import numpy as np
 
 from ...base import limits
 from ...base.checks import Floats, Seed, number, whole
+from ...base.components import component
 from ...base.errors import FitWarning, warn
 from ...base.parallel import progress
-from ...base.parameters import POSITIVE, Role, component, parameter
+from ...base.parameters import POSITIVE, Role, parameter
 from .fitting import DiffusionLikelihood, coarse_notes, step_rates
 from .paths import check_steps, euler_maruyama
 from epinb.compartments.varying import (

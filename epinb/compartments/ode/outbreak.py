@@ -15,7 +15,7 @@ from .likelihood import OdeLikelihood, imported, local_total
 from .starts import Sketch, reproduction_numbers, sir_start
 from ..varying import estimated_rates
 from ...core.likelihood import Estimates
-from ...core.observation import Observation
+from ...core.prediction import Observation
 from ...data.counts import Counts
 from ...observation.noise import NegativeBinomial
 

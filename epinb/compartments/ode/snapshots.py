@@ -29,8 +29,7 @@ from epinb.compartments.ode.solution import (
 from ..table import checked_numbers, fixed_values, initial_total
 from ..varying import check_pieces
 from ...core.likelihood import Estimates
-from ...core.observation import quantile_residuals
-from ...core.prediction import StepPrediction
+from ...core.prediction import StepPrediction, quantile_residuals
 from ...data.counts import Counts
 from ...data.series import observations
 from ...data.snapshots import Snapshots

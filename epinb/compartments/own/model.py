@@ -16,8 +16,9 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from ...base.checks import Seed, number
+from ...base.components import brief
 from ...base.errors import DataError
-from ...base.parameters import Parameter, brief, checked_value
+from ...base.parameters import Parameter, checked_value
 from ..jumps.general import GeneralLikelihood
 from ..jumps.thinning import exact_course
 from ..model import CompartmentModel

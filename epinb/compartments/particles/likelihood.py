@@ -30,7 +30,7 @@ from ...core.prediction import StepPrediction
 from ...data.counts import Counts
 from ...data.snapshots import Snapshots
 from ...data.timeline import format_time
-from ...inference.estimation import estimate
+from ...inference.model import estimate
 from ...inference.particle_mcmc import MOST_PARTICLES, particle_mcmc
 from ...inference.target import Target
 

@@ -10,7 +10,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...base.parameters import NONNEGATIVE, POSITIVE, SHARE, Role, component, parameter
+from ...base.components import component
+from ...base.parameters import NONNEGATIVE, POSITIVE, SHARE, Role, parameter
 from ..model import CompartmentModel
 from ..ode.likelihood import OdeLikelihood
 from ..ode.snapshots import SnapshotLikelihood

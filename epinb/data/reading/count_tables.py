@@ -15,7 +15,16 @@ from ...base.checks import Floats, Ints
 from ...base.errors import DataError
 from ..counts import Counts
 from .line_lists import imported_marks
-from .periods import Grid, Options, finished, in_step, likely_grid, periods_in
+from epinb.data.reading.periods import (
+    Grid,
+    Options,
+    finished,
+    in_step,
+    likely_grid,
+    periods_in,
+    periods_kept,
+    within,
+)
 from .places import check_one_calendar, one_row_each, rows_by_label
 from .roles import CaseColumns
 from .rows import complete_counts, dated_rows, left_out, real_cases
@@ -24,7 +33,6 @@ from .text.table import is_missing, quoted, refusal
 from .text.values import case_counts, is_count, is_date, rough_counts
 from .text.vocabulary import having, is_rate, says
 from .times import Times, read_times
-from .window import periods_kept, within
 
 # %% ../../../nbs/api/data/reading/count_tables.ipynb #ef967a81
 def _both_ends(times: Times, options: Options) -> tuple[Times, str | None]:

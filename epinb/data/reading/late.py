@@ -18,7 +18,18 @@ from ...base.checks import Floats, Ints
 from ...base.errors import DataError
 from ...base.remedies import passing
 from ..increments import Entries, changes, not_below_zero, together
-from .periods import Grid, Options, in_step, likely_grid, periods_in
+from epinb.data.reading.periods import (
+    Grid,
+    Options,
+    Window,
+    in_step,
+    likely_grid,
+    note_strays,
+    periods_in,
+    periods_kept,
+    strays,
+    within,
+)
 from .places import check_one_calendar, one_row_each, rows_by_label
 from epinb.data.reading.rows import (
     dated_rows,
@@ -32,7 +43,6 @@ from .text.table import Table, advice, counted, is_missing, quoted, refusal
 from .text.values import case_counts, is_number
 from .text.vocabulary import says
 from .times import EPOCH, Times, read_times
-from .window import Window, note_strays, periods_kept, strays, within
 from ..reports import Reports, periods_begun
 from ..timeline import to_dates
 

@@ -18,7 +18,15 @@ from ...base.checks import Bools, Floats, Seed, number
 from ...base.errors import DataError
 from ..counts import Counts
 from ..events import Events
-from .periods import Options, finished, in_step, likely_grid
+from epinb.data.reading.periods import (
+    Options,
+    finished,
+    in_step,
+    likely_grid,
+    note_strays,
+    periods_kept,
+    within,
+)
 from .places import rows_by_label
 from .rows import patients
 from .text.table import Table, advice, counted, quoted
@@ -32,7 +40,6 @@ from epinb.data.reading.text.vocabulary import (
     yes_or_no,
 )
 from .times import EPOCH, Times
-from .window import note_strays, periods_kept, within
 from ..timeline import to_dates
 
 # %% ../../../nbs/api/data/reading/line_lists.ipynb #0df01477

@@ -34,8 +34,7 @@ from ...data.timeline import When, format_time, to_time
 from ...data.trajectory import Trajectory
 from ..bands import INTERVALS, checked_levels
 from .calibration import calibrated
-from .generations import is_settled
-from .remaining import Later, for_ever, up_to
+from .remaining import Later, for_ever, is_settled, up_to
 from ..forecast import _continued
 from ..nowcast import Nowcast
 from ...inference.fit import Fit

@@ -15,16 +15,9 @@ from typing import Any, Self
 import numpy as np
 
 from ...base.checks import Floats
+from ...base.components import component
 from ...base.errors import DataError, FitWarning, quiet, warn
-from epinb.base.parameters import (
-    NONNEGATIVE,
-    POSITIVE,
-    Parameter,
-    Role,
-    component,
-    parameter,
-    prefixed,
-)
+from ...base.parameters import NONNEGATIVE, POSITIVE, Parameter, Role, parameter, prefixed
 from ...base.priors import Prior
 from ...core.change import Change
 from ...core.forecaster import Paths
@@ -33,9 +26,18 @@ from ...data.counts import Counts
 from ...data.outcomes import OutcomeCounts, beside
 from ...data.series import Data
 from ..ensemble import Ensemble
-from .ahead import CEILING, Course, occupied
-from .delayed import TRICKLE, Reading, delayed, lag_profile
-from .ratio import RatioModel, RatioPoint, Walk
+from epinb.forecasting.outcomes.ratio import (
+    CEILING,
+    TRICKLE,
+    Course,
+    RatioModel,
+    RatioPoint,
+    Reading,
+    Walk,
+    delayed,
+    lag_profile,
+    occupied,
+)
 from ...inference.fit import Fit
 from ...inference.model import Model
 from ...latent.inference import ALONE

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from ...base import limits
 from ...base.checks import Differentiated, Floats, number
+from ...base.components import component
 from ...base.errors import LimitError
-from ...base.parameters import REAL, Role, component, parameter
+from ...base.parameters import REAL, Role, parameter
 from ...data.timeline import When
 from .curve import DatedCurve, pack, wave_top
 

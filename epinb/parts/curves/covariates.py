@@ -15,17 +15,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...base.checks import Differentiated, Floats, choice, number
+from ...base.components import brief, component
 from ...base.errors import DataError
-from epinb.base.parameters import (
-    NONNEGATIVE,
-    REAL,
-    Parameter,
-    Role,
-    brief,
-    check_names,
-    component,
-    parameter,
-)
+from ...base.parameters import NONNEGATIVE, REAL, Parameter, Role, check_names, parameter
 from ...data.timeline import When, format_time
 from .background import Background
 from .curve import Curve, DatedCurve, as_curve

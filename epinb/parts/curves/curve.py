@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...base.checks import Differentiated, Floats
-from ...base.parameters import Component, component
+from ...base.components import Component, component
 from ...data.timeline import to_date
 
 # %% ../../../nbs/api/parts/curves/curve.ipynb #30019349

@@ -17,8 +17,9 @@ from numpy.typing import ArrayLike
 
 from ...base import limits
 from ...base.checks import Differentiated, Floats, number
+from ...base.components import component
 from ...base.errors import DataError
-from ...base.parameters import NONNEGATIVE, REAL, Parameter, Role, component, parameter
+from ...base.parameters import NONNEGATIVE, REAL, Parameter, Role, parameter
 from ...data.timeline import When, format_time, to_date, to_time
 from .curve import DatedCurve, pack, wave_top
 

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...base.checks import Differentiated, Floats
-from ...base.parameters import component
+from ...base.components import component
 from .background import Background
 from .curve import HEADER, Curve
 

@@ -9,7 +9,7 @@ __all__ = ['Binned']
 import numpy as np
 
 from ...base.checks import Differentiated, Floats
-from ...base.parameters import component
+from ...base.components import component
 from .kernel import Kernel
 
 # %% ../../../nbs/api/parts/kernels/binned.ipynb #4ab79424

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ...base.checks import Differentiated, Floats
-from ...base.parameters import component, prefixed
+from ...base.components import component
+from ...base.parameters import prefixed
 from ...base.priors import Prior
 from ...inference.fit import Fit
 from .kernel import Kernel

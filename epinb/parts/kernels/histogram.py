@@ -13,7 +13,8 @@ import numpy as np
 
 from ...base import limits
 from ...base.checks import Differentiated, Floats, floats
-from ...base.parameters import NONNEGATIVE, component, parameter
+from ...base.components import component
+from ...base.parameters import NONNEGATIVE, parameter
 from .kernel import Kernel
 
 # %% ../../../nbs/api/parts/kernels/histogram.ipynb #b9ef1fc3

@@ -18,8 +18,8 @@ from scipy.optimize.elementwise import find_root
 
 from ...base import limits
 from ...base.checks import Differentiated, Floats, Seed, number, whole
-from ...base.names import public
-from ...base.parameters import Component, component
+from ...base.components import Component, component
+from ...inference.saving import public
 
 # %% ../../../nbs/api/parts/kernels/kernel.ipynb #60ea76ce
 NEGLIGIBLE = 1e-12  # a share of a kernel's mass

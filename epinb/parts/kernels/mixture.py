@@ -13,7 +13,8 @@ from typing import Any, Self
 import numpy as np
 
 from ...base.checks import Differentiated, Floats
-from ...base.parameters import NONNEGATIVE, Parameter, brief, checked_value, parameter
+from ...base.components import brief
+from ...base.parameters import NONNEGATIVE, Parameter, checked_value, parameter
 from .kernel import Kernel
 
 # %% ../../../nbs/api/parts/kernels/mixture.ipynb #dc9569ad

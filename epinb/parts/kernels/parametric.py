@@ -14,7 +14,8 @@ from scipy import special
 
 from ...base.checks import Differentiated, Floats
 from ...base.compiling import compiled
-from ...base.parameters import ABOVE_ONE, POSITIVE, component, parameter
+from ...base.components import component
+from ...base.parameters import ABOVE_ONE, POSITIVE, parameter
 from .kernel import Kernel
 
 # %% ../../../nbs/api/parts/kernels/parametric.ipynb #8843eabc

@@ -15,7 +15,8 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
 
 from ...base.checks import Floats
-from ...base.parameters import POSITIVE, Component, component, parameter
+from ...base.components import Component, component
+from ...base.parameters import POSITIVE, parameter
 
 # %% ../../../nbs/api/parts/kernels/spatial.ipynb #52d9c7cf
 @component

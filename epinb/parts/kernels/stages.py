@@ -11,7 +11,8 @@ from typing import Self
 import numpy as np
 
 from ...base.checks import Differentiated, Floats
-from ...base.parameters import POSITIVE, component, parameter
+from ...base.components import component
+from ...base.parameters import POSITIVE, parameter
 from .kernel import Kernel
 
 # %% ../../../nbs/api/parts/kernels/stages.ipynb #ed0c23a6

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.checks import Floats, Ints
+from ...base.components import Component
 from ...base.errors import DataError
 from ...base.parallel import Meter
-from ...base.parameters import Component
 from ...core.change import Change
 from ...core.forecaster import Paths
 from ...data.counts import Counts

@@ -19,8 +19,8 @@ from ...base.parameters import Role
 from ...data.counts import Counts
 from ...data.events import Events
 from ...data.series import as_series
-from ...inference.estimation import assemble
 from ...inference.fit import Fit
+from ...inference.model import assemble
 from ...parts.curves.background import Background
 from ...parts.curves.covariates import Covariates
 from ...parts.curves.curve import Curve

@@ -15,7 +15,8 @@ import numpy as np
 
 from ...base import limits
 from ...base.checks import Floats
-from ...base.parameters import Component, Role
+from ...base.components import Component
+from ...base.parameters import Role
 from ...data.events import Events
 from ...data.series import observations
 from ...inference.objective import Objective

@@ -17,9 +17,9 @@ from ...base import limits
 from ...base.checks import Floats
 from ...base.errors import FitWarning, warn
 from ...base.parameters import check_names
-from ...base.ravel import Ravel
-from ...inference.estimation import estimate
+from ...core.density import Ravel
 from ...inference.fit import Fit
+from ...inference.model import estimate
 from ...inference.objective import Objective, with_prior
 from ...inference.optimiser import refine_maximum
 from .events import StreamEventLikelihood

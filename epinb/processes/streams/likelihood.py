@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.checks import Floats
+from ...base.components import Component
 from ...base.errors import DataError
-from ...base.parameters import Component
-from ...base.ravel import Ravel
+from ...core.density import Ravel
 from ...core.forecaster import Paths
 from ...core.likelihood import Estimates, Likelihood
 from ...parts.curves.curve import Curve, as_curve

@@ -15,8 +15,9 @@ import pandas as pd
 
 from ...base import limits
 from ...base.checks import Floats, Seed, number
+from ...base.components import component
 from ...base.errors import DataError, DataWarning, LimitError, quiet, warn
-from ...base.parameters import NONNEGATIVE, REAL, SHARE, Parameter, Role, component, parameter
+from ...base.parameters import NONNEGATIVE, REAL, SHARE, Parameter, Role, parameter
 from ...base.priors import Prior
 from ...core.likelihood import Likelihood
 from ...data.counts import Counts
