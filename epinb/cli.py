@@ -161,18 +161,11 @@ def _outcomes(arguments: argparse.Namespace, data: Any) -> dict[str, Any]:
 
 
 def _geography(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The tables of borders and of populations, with their labels as text."""
-    from epinb.data.reading.layout import open_table
-    from epinb.data.reading.text.values import numbers
+    """The tables of borders and of populations."""
+    from epinb.workflows.places.spread import read_neighbours, read_population
 
-    tables: dict[str, Any] = {}
-    if arguments.neighbours is not None:
-        tables["neighbours"] = open_table(arguments.neighbours).frame.astype(object)
-    if arguments.population is not None:
-        table = open_table(arguments.population)
-        sizes = numbers(table, table.names[-1], whole=True, required=True)
-        tables["population"] = table.frame.astype(object).assign(**{table.names[-1]: sizes})
-    return tables
+    readers = {"neighbours": read_neighbours, "population": read_population}
+    return {k: read(path) for k, read in readers.items() if (path := vars(arguments)[k])}
 
 
 def _results(arguments: argparse.Namespace, data: Any, kernel: Any) -> tuple[Any, Any]:

@@ -80,7 +80,7 @@ def test_a_place_without_reports_is_listed_with_its_reason():
     assert list(result.now.loc[["empty", "silent"], "trend"]) == ["no cases", "not analysed"]
     assert "empty" in result.forecast
     assert "silent" not in result
-    assert any("'silent' could not be analysed. No period has" in note for note in result.notes)
+    assert any("“silent” could not be analysed. No period has" in note for note in result.notes)
     with pytest.raises(ep.DataError, match="No period has a report"):
         result["silent"]
     with pytest.raises(KeyError, match="Labels are text"):
@@ -96,7 +96,7 @@ def test_a_crash_in_one_place_stops_no_other(monkeypatch):
         real(self, fit, *others)
 
     monkeypatch.setattr(Posterior, "__init__", crashing)
-    with pytest.warns(ep.FitWarning, match="'03' could not be analysed.*ZeroDivisionError"):
+    with pytest.warns(ep.FitWarning, match="“03” could not be analysed.*ZeroDivisionError"):
         result = ep.analyze(panel, rng=1)
     assert list(result) == list(result.forecast) == ["01", "02", "04", HOSTILE]
     assert "not analysed in 1" in " ".join(result.places.sentences())
@@ -118,6 +118,32 @@ def test_a_total_is_never_added_to_the_places():
     assert "in 5 places" in text
     assert f"In US, expect about {interval(result.forecast['US'].paths.sum(1))[0]} new" in text
     assert result.to_frame().index[0] == "US"
+
+
+def test_a_code_for_a_place_cannot_be_read_as_a_count():
+    with quiet():
+        result = ep.analyze(ep.Panel({k: places()[k] for k in ("01", "02", "03")}), rng=1)
+    where, tally, *_ = result.places.sentences()
+    assert "growing in place “01”" in where
+    assert "growing in 1 place," in tally
+    assert not re.search(r"\bin \d+(?! place|\d)", where + tally)
+
+
+def test_late_reports_give_a_nowcast_column_and_a_table_by_place(tmp_path):
+    with quiet():
+        result = ep.analyze(published().as_of("2025-01-08"), horizon=1, rng=1)
+        for name, write in result.files().items():
+            write(tmp_path / name)
+    table = pd.read_csv(tmp_path / "nowcast.csv", dtype={"place": str})
+    last, now = table.groupby("place").last(), result.to_frame().sort_index()
+    assert list(last["reported"]) == [one.values[-1] for one in result.data.counts.values()]
+    assert (last["reported"] < now["recent_lower"]).all()  # 70% of that week is in
+    assert last["median"].between(now["recent_lower"], now["recent_upper"]).all()
+    cell = result.places.readable().loc["01", "nowcast, last week"]
+    assert re.fullmatch(r"\d+ \(\d+ to \d+\)", cell)
+    assert cell in (tmp_path / "report.html").read_text("utf-8")
+    assert cell in result.text()
+    assert "nowcast.csv" not in analysed().files()
 
 
 def test_revisions_are_no_decline_in_the_trend_or_the_forecast():

@@ -131,12 +131,15 @@ class PanelAnalysis(Displayable, PanelForecaster, Mapping[str, Any]):
 
     def files(self, source: str = "") -> dict[str, Callable[[Path], None]]:
         """What the command line writes: a function for each file's name."""
-        return {
+        files: dict[str, Callable[[Path], None]] = {
             "report.html": lambda path: self.to_html(path, source=source),
             "now.csv": lambda path: write_csv(path, self.to_frame()),
             "transmission.csv": lambda path: write_csv(path, self.places.transmission()),
             "forecast.csv": lambda path: write_csv(path, self.forecast.to_frame()),
         }
+        if self.data.late:
+            files["nowcast.csv"] = lambda path: write_csv(path, self.places.nowcasts())
+        return files
 
     def _section(self, words: Wording, told: Sequence[str]) -> tuple[str, pd.DataFrame, list[str]]:
         title = wrapped(worded(line, words) for line in self.places.sentences())

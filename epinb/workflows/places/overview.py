@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ...base.checks import Floats
 from ...base.display import digits
 from ...base.plotting import BLUE, GREY, ORANGE, axes, plain
 from ...base.remedies import argument
@@ -35,14 +36,24 @@ _COLUMNS = "date R R_lower R_upper growth growth_lower growth_upper p_growing do
 
 def not_analysed(label: str, reason: str) -> str:
     """The note on a place that failed."""
-    return f"{label!r} could not be analysed. " + reason
+    return f"“{label}” could not be analysed. " + reason
 
 
 def _named(labels: Sequence[str], most: int = 6) -> str:
-    names = list(labels[:most])
-    if len(labels) > most:
-        names.append(f"{len(labels) - most:,} more")
+    """Places in a sentence, where none can be taken for a number of places."""
+    names, rest = list(labels[:most]), len(labels) - most
+    if not all(any(map(str.isalpha, name)) for name in names):
+        names = [f"“{name}”" for name in names]
+        names[0] = ("place " if len(names) == 1 else "places ") + names[0]
+    if rest > 0:
+        names.append(wording.counted(rest, "other"))
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+
+
+def _totals(name: str, paths: Mapping[str, Floats]) -> pd.DataFrame:
+    """The median and the 95% interval of each place's total."""
+    ends = [np.quantile(one.sum(axis=1), [0.5, 0.025, 0.975]).round() for one in paths.values()]
+    return pd.DataFrame(ends, list(paths), [name, f"{name}_lower", f"{name}_upper"])
 
 
 def _with_interval(row: "pd.Series[Any]", names: Sequence[str], form: str) -> str:
@@ -121,7 +132,7 @@ class Places:
                 f"There are doubts about the data of {_named(doubted)}. Read each one's own notes."
             )
         else:
-            notes += [f"For {k!r}: " + doubt for k in doubted for doubt in self.doubts(k)]
+            notes += [f"In {_named([k])}: " + doubt for k in doubted for doubt in self.doubts(k)]
         return tuple(notes)
 
     @property
@@ -129,32 +140,27 @@ class Places:
         return tuple(dict.fromkeys([*self._common, *self.warnings]))
 
     @cached_property
-    def _recent(self) -> dict[str, tuple[float, str]]:
-        """Each place's cases over the last horizon, as a number and in words."""
-        size, recent = len(self.calendar), {}
-        for label, one in self.analyses.items():
-            draws = one.present.latest_cases(self.horizon)
-            cases, _, basis = wording.past_total(
-                self.counts[label], draws, size - draws.shape[1], size
-            )
-            words = cases if basis == "reported" else f"about {cases}"
-            recent[label] = float(np.median(draws.sum(axis=1)).round()), words
-        return recent
+    def _recent(self) -> dict[str, Floats]:
+        """Draws of each place's cases in the periods of the last horizon, once all are reported."""
+        return {k: one.present.latest_cases(self.horizon) for k, one in self.analyses.items()}
+
+    def _recent_in_words(self, label: str) -> str:
+        draws, size = self._recent[label], len(self.calendar)
+        cases, ends, basis = wording.past_total(
+            self.counts[label], draws, size - draws.shape[1], size
+        )
+        if basis == "nowcast":
+            return f"{cases} ({ends})"
+        return cases if basis == "reported" else f"about {cases}"
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        levels = {"forecast": 0.5, "forecast_lower": 0.025, "forecast_upper": 0.975}
-        sums = {
-            label: np.quantile(one.paths.sum(axis=1), list(levels.values())).round()
-            for label, one in self.forecast.items()
-        }
-        table = self.now.assign(
-            recent=pd.Series({k: cases for k, (cases, _) in self._recent.items()})
-        )
-        table = table.join(pd.DataFrame(sums, list(levels)).T)
+        recent = _totals("recent", self._recent)
+        ahead = _totals("forecast", {label: one.paths for label, one in self.forecast.items()})
+        table = self.now.join([recent if self.panel.late else recent[["recent"]], ahead])
         if self.population is not None:
             people = pd.Series(self.population)
-            for name in "recent", *levels:
+            for name in "recent", *ahead:
                 table[f"{name}_per_100k"] = 100_000 * table[name] / people
         table["notes"] = [
             " ".join([*self.repairs(label), *self.doubts(label)]) for label in table.index
@@ -173,6 +179,8 @@ class Places:
             wording.stretch(counts, n) for n in (min(self.horizon, len(counts)), self.horizon)
         )
 
+        recent = f"nowcast, last {past}" if self.panel.late else f"last {past}"
+
         def intervals(names: list[str], form: str) -> Any:
             return table.apply(_with_interval, axis=1, args=(names, form))
 
@@ -180,7 +188,7 @@ class Places:
             "trend": table["trend"],
             "R": intervals(rs, ".2f"),
             f"growth per {counts.word_for(counts.period)}": intervals(rates, "+z,.0%"),
-            f"last {past}": {label: words for label, (_, words) in self._recent.items()},
+            recent: {label: self._recent_in_words(label) for label in self._recent},
             f"next {ahead}": {
                 label: "{} ({})".format(*wording.interval(one.paths.sum(axis=1)))
                 for label, one in self.forecast.items()
@@ -206,6 +214,12 @@ class Places:
         parts = {label: one.transmission.to_frame() for label, one in self.analyses.items()}
         return pd.concat(parts, names=["place"]) if parts else pd.DataFrame()
 
+    def nowcasts(self) -> pd.DataFrame:
+        """Every place's reported cases and their nowcast, in every period."""
+        each = {label: one.nowcast for label, one in self.analyses.items()}
+        parts = {label: one.to_frame() for label, one in each.items() if one is not None}
+        return pd.concat(parts, names=["place"]) if parts else pd.DataFrame()
+
     def sentences(self) -> list[str]:
         """Where it is growing, how the rest stand, and what to expect in all."""
         trends = self.table["trend"].drop(list(self.panel.totals))
@@ -222,15 +236,14 @@ class Places:
         opening = f"{wording.subject(self.present).capitalize()} are {where}"
         if not trends.isin(JUDGED).any():
             opening = "No place has the data to show a trend"
-        tally = ", ".join(f"{t} in {n:,}" for t, n in trends.value_counts(sort=False).items())
-        size = len(self.calendar)
-        when, places = (
-            wording.span(self.calendar, size - 1, size),
-            wording.counted(len(trends), "place"),
+        tally = ", ".join(
+            f"{trend} in {wording.counted(n, 'place')}"
+            for trend, n in trends.value_counts(sort=False).items()
         )
+        when = wording.span(self.calendar, len(self.calendar) - 1, len(self.calendar))
         said = [
             " ".join([f"{opening}.", *self._turns()]),
-            f"The trend for {when}, in {places}: {tally}.",
+            f"The trend for {when}, in {wording.counted(len(trends), 'place')}: {tally}.",
             self._outlook(),
         ]
         if self.spread:
@@ -260,14 +273,15 @@ class Places:
         panel, forecast = self.panel, self.forecast
 
         def expect(label: str) -> str:
-            return (
-                f"In {label}, expect {wording.expectation(self.calendar, forecast[label].paths)}."
-            )
+            cases = wording.expectation(self.calendar, forecast[label].paths)
+            return f"In {_named([label])}, expect {cases}."
 
         if panel.totals and panel.totals[0] in forecast:
             return expect(panel.totals[0])
         if (largest := panel.possible_total) is not None:
-            caveat = f"The series are not added up, since {largest} may include the others."
+            caveat = (
+                f"The series are not added up, since {_named([largest])} may include the others."
+            )
             return f"{expect(largest)} {caveat}" if largest in forecast else caveat
         paths = np.sum([forecast[k].paths for k in panel.places if k in forecast], axis=0)
         return f"In all, expect {wording.expectation(self.calendar, paths)}."

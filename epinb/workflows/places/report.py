@@ -55,13 +55,14 @@ def render(places: Places, source: str = "") -> str:
     """The report as HTML."""
     counts, horizon = places.calendar, places.horizon
     size, shown = len(counts), _periods_shown(places)
+    number = wording.counted(len(places.panel.places), "place")
     ensemble = next(iter(places.analyses.values())).ensemble
     with quiet():
         details = [_detail(places, k, shown) for k in progress(places.table.index, "report")]
     return page(
         "places.html",
         source=source,
-        data=f"{len(places.panel):,} series, {wording.span(counts, 0, size)}",
+        data=f"{number}, {wording.span(counts, 0, size)}",
         serial_interval=wording.lag_used(places.kernel, counts),
         infection_delay=wording.lag_used(places.present.model.delay, counts),
         regression=regression_weights(ensemble, horizon),
