@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import fftconvolve, lfilter
 
 from ...base.checks import Differentiated, Floats, Ints
 from ...data.counts import Counts
@@ -179,6 +178,8 @@ class Course(NamedTuple):
 
     def due(self, cases: Floats) -> Floats:
         """The delayed cases of the coming periods, for each path of future `cases`."""
+        from scipy.signal import fftconvolve
+
         horizon = cases.shape[1]
         known = delayed(np.append(self.data.cases, np.zeros(horizon)), self.earlier, self.profile)
         coming = fftconvolve(cases, self.profile[None, :horizon], axes=1)[:, :horizon]
@@ -193,6 +194,8 @@ class Course(NamedTuple):
 
     def ratios(self, n: int, horizon: int, rng: np.random.Generator) -> Floats:
         """`n` paths of the ratio, times each period's factor for its day of the week."""
+        from scipy.signal import lfilter
+
         point, (reading, walk, _, drift, _) = self.point, self.point.model
         sd = (
             np.sqrt(point.precision.variances(walk.steps.part(slice(1, 2))))
