@@ -27,6 +27,7 @@ from epinb.data.validation import (
     checked_parents,
     checked_positions,
     checked_region,
+    is_frozen,
     long_wait,
     require,
     window_end,
@@ -98,7 +99,7 @@ class Events(Series):
         marks: ArrayLike | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        t = floats("times", times)
+        t: Floats = times if is_frozen(times, np.float64) else floats("times", times)
         require(np.isfinite(t), t, "times", "Give that event a finite time, or drop it.")
         box = None if region is None else checked_region(region)
         each: dict[str, Any] = {

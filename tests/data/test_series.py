@@ -91,3 +91,14 @@ def test_slices_keep_their_dates():
     assert part.dates.equals(pd.date_range("2020-03-01", periods=3, freq="MS"))
     assert part.history == 2
     assert ep.Counts(range(9), period=7).between(7, 22).values.tolist() == [1, 2, 3]
+
+
+def test_events_share_only_memory_that_is_read_only():
+    times, parent = np.array([1.0, 2.0]), np.array([-1, 0])
+    views = times.view(), parent.view()
+    for view in views:
+        view.flags.writeable = False
+    made = [ep.Events(t, parent=p) for t, p in [(times, parent), views]]
+    times[0], parent[1] = 0.5, -1
+    assert [(events.times[0], events.parent[1]) for events in made] == [(1, 0), (1, 0)]
+    assert made[0].replace(end=3).times is made[0].times

@@ -165,5 +165,7 @@ def run_markov(
         times, parent = grow(times, n + steps), grow(parent, n + steps)
         waiting = grow(waiting, k + _MOST_CONTACTS * steps + 1)
         t, n, k = _advance(times, parent, waiting, poisson, numbers, known, (t, n, k), steps, quick)
-        steps = min(2 * steps, 16_384)
-    return Run(times[:n], parent[:n], None, n <= limit)
+        steps = min(2 * steps, 65_536)
+    for array in times, parent:
+        array.resize(n, refcheck=False)  # frees the spare room, without a copy
+    return Run(times, parent, None, n <= limit)

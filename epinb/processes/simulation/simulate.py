@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...base import limits
-from ...base.checks import Floats, Seed, choice, floats
+from ...base.checks import Floats, Seed, choice, floats, frozen
 from ...base.errors import DataError, LimitError
 from ...base.parallel import progress
 from ...core.forecaster import Paths
@@ -85,7 +85,7 @@ def _with_marks(
 # %% ../../../nbs/api/processes/simulation/simulate.ipynb #5c6ab2d7
 def _joined(past: Events, run: Run, end: float) -> Events:
     def after(old: Any, new: Any) -> Any:
-        return np.concatenate([old, new]) if len(past) else new
+        return frozen(np.concatenate([old, new]) if len(past) else new)  # spares Events a copy
 
     parent = np.full(len(past), -1) if past.parent is None else past.parent
     return Events(
