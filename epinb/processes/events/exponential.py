@@ -14,6 +14,7 @@ import numpy as np
 
 from ...base.checks import Floats, Ints, frozen
 from ...base.compiling import compiled
+from ...base.parallel import in_threads
 from ...data.events import Events
 from ...parts.curves.curve import Constant
 from ...parts.marks import Marks
@@ -103,6 +104,7 @@ def _sweep(
             alive += decay
             aged += decay * (start - times[j])
         born, born_tilted, aged_0, previous = alive, tilted, aged, start
+        faded, weight = alive, 0.0
         for begin in range(scored, last, _BLOCK):
             stop = min(begin + _BLOCK, last)
             block = times[begin:stop]
@@ -111,8 +113,8 @@ def _sweep(
                 covariate = x[begin:stop]
                 _weigh(covariate, coefficient, w)
             for i in range(len(block)):
-                weight, faded = 1.0 if x is None else w[i], alive * decays[i]
-                alive = alive * decays[i] + weight
+                faded = faded * decays[i] + weight * decays[i]  # one fused step on the chain
+                weight = 1.0 if x is None else w[i]
                 aged = aged * decays[i] + gaps[i] * faded
                 strict = faded if gaps[i] > 0 else strict
                 a[i], b[i] = strict, aged
@@ -122,11 +124,11 @@ def _sweep(
                     sum_aged += aged - aged_0
                 born += weight
                 if x is not None and c is not None:
-                    faded = tilted * decays[i]
-                    tilted = tilted * decays[i] + weight * covariate[i]
-                    c[i] = strict_tilted = faded if gaps[i] > 0 else strict_tilted
+                    faded_tilted = tilted * decays[i]
+                    tilted = faded_tilted + weight * covariate[i]
+                    c[i] = strict_tilted = faded_tilted if gaps[i] > 0 else strict_tilted
                     if depleted:
-                        sum_tilted += born_tilted - faded
+                        sum_tilted += born_tilted - faded_tilted
                     born_tilted += weight * covariate[i]
             if mu == 0:
                 for i in range(len(block)):
@@ -134,11 +136,28 @@ def _sweep(
                     totals[0] -= cut
             _score(len(block), a, b, c, mu, kappa * rate, totals)
             previous = block[-1]
-        gap = windows[s, 1] - previous
+        alive, gap = faded + weight, windows[s, 1] - previous
         decay = math.exp(-rate * gap)
         due[0, s], due[1, s] = windows[s, 1] - start, born - alive * decay
         due[2, s], due[3, s] = (aged + gap * alive) * decay - aged_0, born_tilted - tilted * decay
         due[4, s], due[5, s], due[6, s], due[7, s] = sum_t, sum_due, sum_aged, sum_tilted
+
+# %% ../../../nbs/api/processes/events/exponential.ipynb #1ef377b6
+_PIECE, _MEMORY = 2**17, 120.0  # in events, and in mean lags
+
+
+def _pieces(times: Floats, rows: Ints, windows: Floats, rate: float) -> list[tuple[Ints, Floats]]:
+    """The `rows` and `windows` of each piece. Only a single series is cut."""
+    if len(rows) > 1 or len(times) < 2 * _PIECE:
+        return [(rows, windows)]
+    cuts = np.unique(times[rows[0, 1] + _PIECE :: _PIECE])
+    scored = np.searchsorted(times, cuts, side="right")
+    first = np.searchsorted(times, cuts - _MEMORY / rate)
+    cheap = scored - first < _PIECE / 4
+    cuts, scored, first = cuts[cheap], scored[cheap], first[cheap]
+    rows = np.column_stack([[0, *first], [rows[0, 1], *scored], [*scored, len(times)]])
+    windows = np.column_stack([[windows[0, 0], *cuts], [*cuts, windows[0, 1]]])
+    return list(zip(rows[:, None], windows[:, None], strict=True))
 
 # %% ../../../nbs/api/processes/events/exponential.ipynb #b4597783
 class FastLikelihood:
@@ -193,27 +212,43 @@ class FastLikelihood:
             return None
         return process.mu.value, process.kappa.value, rate
 
+    def _swept(
+        self, x: Floats | None, numbers: tuple[float, float, float, float], depleted: bool
+    ) -> tuple[Floats, Floats, Ints]:
+        """`totals` and `due` of the whole data, and the cases by the end of each window."""
+
+        def sweep(piece: tuple[Ints, Floats]) -> tuple[Floats, Floats, Ints]:
+            rows, windows = piece
+            c = None if x is None else np.empty(_BLOCK)
+            totals, due = np.zeros(5), np.empty((8, len(rows)))
+            _sweep(self.times, x, c, rows, windows, *numbers, depleted, totals, due)
+            return totals, due, rows[:, 2] - self.rows[:, 0]
+
+        parts = in_threads(sweep, _pieces(self.times, self.rows, self.windows, numbers[2]))
+        if len(parts) == 1:
+            return parts[0]
+        totals, due, seen = zip(*parts, strict=True)
+        return np.sum(totals, axis=0), np.hstack(due), np.concatenate(seen)
+
     def __call__(self, process: Intensity, depleted: bool) -> tuple[float, dict[str, float]] | None:
         kernel, constants = process.kernel, self._constants(process)
         if kernel is None or constants is None:
             return None
         mu, kappa, rate = constants
-        x, c, coefficient = None, None, 0.0
+        x, coefficient = None, 0.0
         if (marks := process.marks) is not None:
             x, largest = self.covariate(marks)
-            c, coefficient = np.empty(_BLOCK), marks.coefficient
+            coefficient = marks.coefficient
             if abs(coefficient) * largest > 30:
                 return None
-        totals, due = np.zeros(5), np.empty((8, len(self.rows)))
-        numbers = mu, kappa, rate, coefficient
-        _sweep(self.times, x, c, self.rows, self.windows, *numbers, depleted, totals, due)
+        totals, due, seen = self._swept(x, (mu, kappa, rate, coefficient), depleted)
         loglik, by_one, by_a, by_b, by_c = totals.tolist()
         if not (by_one < 1e280 and 0 <= mu < 1e280 and 0 <= kappa * rate < 1e280):
             return None
         integrals, gradient = due[:4].sum(axis=1), {}
         if depleted:
             used = self.earlier + process.recovered
-            lost = due[:4] @ (self.sizes + process.recovered) - due[4:].sum(axis=1)
+            lost = due[:4] @ (seen + process.recovered) - due[4:].sum(axis=1)
             integrals -= lost / process.N
             if self.sizes.max() + process.recovered > process.N:
                 return None
