@@ -40,7 +40,7 @@ from epinb.processes.events.starts import (
 from ..fitting import ProcessLikelihood, summed
 from ..intensity import Intensity
 from ..lags import Peak
-from ..simulation.counterfactual import changed_events
+from ..simulation.coupled import changed_events
 from ..simulation.simulate import continue_events
 from ..sums.points import Gradient
 

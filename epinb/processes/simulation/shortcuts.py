@@ -14,8 +14,8 @@ from ...base.compiling import compiled
 from ...data.events import Events
 from ...parts.curves.curve import Constant
 from ..intensity import Intensity
-from .contacts import Contacts
-from .engine import STEPS_PER_CASE, Lags, Run, grow, is_recursive
+from .contacts import Contacts, is_recursive
+from .engine import STEPS_PER_CASE, Lags, Run, grow
 
 # %% ../../../nbs/api/processes/simulation/shortcuts.ipynb #876a3c6e
 _PORTION = 1_000_000
@@ -111,17 +111,18 @@ def _advance(
         t += rng.standard_exponential() / (rate * (imports + k))
         if not t <= end or removed + n >= people:
             return np.inf, n, k
-        waiting[k] = -1
-        slot = int(min(rng.random() * (imports + k), k))
+        waiting[np.uint64(k)] = -1  # an unsigned index needs no test of its sign
+        pick = rng.random() * (imports + k)
+        slot = np.uint64(int(min(pick, k)))
         infector = waiting[slot]
-        k -= slot < k
-        waiting[slot] = waiting[k]
+        k -= pick < k
+        waiting[slot] = waiting[np.uint64(k)]
         if people < np.inf and rng.random() * people < removed + n:
             continue
-        times[n], parent[n] = t, infector
+        times[np.uint64(n)], parent[np.uint64(n)] = t, infector
         draw, contacts = rng.random(), 0
         for j in range(4):
-            waiting[k + j] = known + n
+            waiting[np.uint64(k + j)] = known + n
             contacts += draw >= poisson[j]
         while draw >= poisson[contacts]:
             waiting[k + contacts] = known + n
@@ -165,7 +166,7 @@ def run_markov(
         times, parent = grow(times, n + steps), grow(parent, n + steps)
         waiting = grow(waiting, k + _MOST_CONTACTS * steps + 1)
         t, n, k = _advance(times, parent, waiting, poisson, numbers, known, (t, n, k), steps, quick)
-        steps = min(2 * steps, 65_536)
+        steps = min(2 * steps, 65_536, max(len(times) - n, 256))  # use the room before growing
     for array in times, parent:
         array.resize(n, refcheck=False)  # frees the spare room, without a copy
     return Run(times, parent, None, n <= limit)

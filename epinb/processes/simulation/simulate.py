@@ -22,8 +22,8 @@ from ...data.events import Events
 from ...data.timeline import When, count_between, format_time, to_time
 from ...parts.curves.curve import Constant
 from ..intensity import Intensity
-from .contacts import Contacts
-from .engine import Engine, Run, is_recursive, n_out_of_reach
+from .contacts import Contacts, is_recursive, n_out_of_reach
+from .engine import Engine, Run
 from .shortcuts import is_branching, is_markov, run_branching, run_markov
 from ..space.likelihood import located
 

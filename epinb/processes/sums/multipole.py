@@ -16,14 +16,15 @@ import numpy as np
 from ...base.checks import Floats, Ints
 from ...base.compiling import compiled, intrinsic
 from ...parts.kernels.kernel import Kernel
-from .interpolated import add_near, interpolant
 from epinb.processes.sums.multipole_plan import (
     DEPTH,
     TERMS,
     TOLERANCE,
     Cells,
     Plan,
+    add_near,
     channels,
+    interpolant,
     make_plan,
 )
 from epinb.processes.sums.points import (
