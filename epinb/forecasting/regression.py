@@ -12,6 +12,7 @@ __all__ = ['COUNTING', 'FLOOR', 'LEVEL_STEP', 'COMMON_STEP', 'UNFAMILIAR', 'SMOO
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ..base.checks import Bools, Floats
 
@@ -24,8 +25,6 @@ SMOOTHED, SLOPE, RISE = 2.5, 2.0, 8.0  # half-lives, in weeks
 
 def _recent_mean(values: Floats, half_life: float) -> Floats:
     """Exponentially weighted means along the last axis."""
-    from scipy.signal import lfilter
-
     memory = [1, -(0.5 ** (1 / half_life))]
     return np.asarray(
         lfilter([1], memory, values) / lfilter([1], memory, np.ones(values.shape[-1]))
