@@ -16,50 +16,47 @@ from fastcore.nbio import read_nb, write_nb
 from nbdev import processors
 
 NBS = Path(__file__).parent
-FOLDERS = re.compile(r"\]\((api/\w+/index\.ipynb)\)")  # as the guide lists them
 WARNING = re.compile(r"(?m)^<ipython-input-[\w-]+>:\d+: (\w+Warning: .*)\n(?:  .*\n?)?")
 
 
-def pages():
+def pages(pattern="*.ipynb"):
     """The notebooks of the site, relative to nbs/."""
-    found = (path.relative_to(NBS).as_posix() for path in NBS.rglob("*.ipynb"))
-    return sorted(p for p in found if p != "app.ipynb" and not re.search(r"(^|/)[._]", p))
+    paths = (path.relative_to(NBS).as_posix() for path in NBS.rglob(pattern))
+    return sorted(p for p in paths if p != "app.ipynb" and not re.search(r"(^|/)[._]", p))
 
 
 def source(page):
     return "\n".join(cell.source for cell in read_nb(NBS / page).cells)
 
 
+def listed(page):
+    """The pages that open the rows of the tables in `page`, in order."""
+    folder = page.removesuffix("index.ipynb")
+    return [folder + link for link in re.findall(r"(?m)^\| \[.*?\]\((\S+\.ipynb)\)", source(page))]
+
+
 def chapter(overview):
-    """A folder of api/, in the reading order that its overview gives."""
-    text, folder = source(overview), overview.removesuffix("index.ipynb")
-    links = [folder + link for link in re.findall(r"(?m)^\| \[.*?\]\((\S+\.ipynb)\)", text)]
-    contents = [chapter(link) if link.endswith("/index.ipynb") else link for link in links]
-    return {"section": text.split("\n")[0].lstrip("# "), "href": overview, "contents": contents}
-
-
-def sidebar(left):
-    """Each of the pages `left` once, in reading order. Tutorials follow the table of the index."""
-    left = list(left)
-
-    def take(prefix):
-        taken = [page for page in left if page.startswith(prefix)]
-        left[:] = [page for page in left if page not in taken]
-        return taken
-
-    index = source("index.ipynb")
-    tutorials = sorted(take("tutorials/"), key=lambda page: (page not in index, index.find(page)))
-    package = [
-        chapter(page) for page in dict.fromkeys(FOLDERS.findall(source("contributing.ipynb")))
+    """A folder, in the reading order that its overview gives."""
+    contents = [
+        chapter(page) if page.endswith("/index.ipynb") else page for page in listed(overview)
     ]
-    take("api/")
+    title = source(overview).split("\n")[0].lstrip("# ")
+    return {"section": title, "href": overview, "contents": contents}
+
+
+def sidebar():
+    """Every page once, in reading order."""
     return [
-        *({"href": page, "text": "Start here"} for page in take("index.")),
-        {"section": "Tutorials", "contents": tutorials},
-        *take("reference."),
-        {"section": "The package", "contents": [*package, "api/cli.ipynb"]},
-        {"section": "Papers, recomputed", "contents": take("papers/")},
-        *left,
+        {"href": "index.ipynb", "text": "Start here"},
+        {"section": "The course", "contents": listed("index.ipynb")},
+        chapter("tutorials/index.ipynb"),
+        chapter("papers/index.ipynb"),
+        "glossary.ipynb",
+        "scope.ipynb",
+        "reference.ipynb",
+        chapter("api/index.ipynb"),
+        {"section": "Speed", "contents": sorted(pages("benchmark*.ipynb"), key=len)},
+        "contributing.ipynb",
     ]
 
 
@@ -115,7 +112,8 @@ def stage(chosen, folder):
         write_nb(nb, folder / page)
     for name in "_quarto.yml", "styles.css":
         shutil.copy(NBS / name, folder)
-    contents = {"website": {"sidebar": {"contents": sidebar(chosen)}}}
+    shutil.copytree(NBS / "images", folder / "images")
+    contents = {"website": {"sidebar": {"contents": sidebar()}}}
     (folder / "sidebar.yml").write_text(yaml.safe_dump(contents), "utf-8")
 
 

@@ -20,9 +20,8 @@ from epinb.compartments.final_size import (
     further_infections,
     still_infectious,
 )
-from .jumps.fitting import JumpLikelihood
-from .jumps.general import GeneralLikelihood
-from .jumps.record import Record
+from .jumps.general import GeneralLikelihood, JumpLikelihood
+from .jumps.history import Record
 from .jumps.simulate import exact_path, jump_chain, whole_people
 from .jumps.thinning import exact_course, jumps, sizes_after, whole_state
 from .model import CompartmentModel

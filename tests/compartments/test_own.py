@@ -16,8 +16,8 @@ from scipy.linalg import expm
 import epinb as ep
 from epinb.base import limits
 from epinb.compartments.jumps.thinning import _range
-from epinb.compartments.program import OPERATIONS
 from epinb.compartments.rates import ARITHMETIC
+from epinb.compartments.system import OPERATIONS
 from epinb.symbolic.likelihood import derived_terms
 
 pytestmark = pytest.mark.filterwarnings("ignore::epinb.FitWarning")

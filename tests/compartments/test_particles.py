@@ -8,8 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 
 import epinb as ep
-from epinb.compartments.particles.filter import particle_filter
-from epinb.compartments.particles.steps import dynamics, propagate
+from epinb.compartments.particles.filter import dynamics, particle_filter, propagate
 
 N, GAMMA, DAILY = 12, 0.5, [1, 2, np.nan, 2, 0, 1]
 STATES = [(s, i) for s in range(N - 1) for i in range(N - s + 1)]

@@ -8,7 +8,7 @@ from scipy.stats import kstest
 from twins import spatial as twin
 
 import epinb as ep
-from epinb.processes.space import pairs as spatial_pairs
+from epinb.processes.space import likelihood as spatial_likelihood
 
 REGION = (0, 4, -1, 2)
 GAUSSIAN, EXPONENTIAL = ep.SpatialGaussian(0.8), ep.SpatialExponential(0.6)
@@ -60,8 +60,8 @@ def test_small_blocks_and_dropped_pairs_change_nothing(monkeypatch):
     events = model.simulate(80, region=REGION, rng=1)
     assert len(events) > 200
     gradient = model.gradient(events)
-    monkeypatch.setattr(spatial_pairs, "_BLOCK", 300)
-    monkeypatch.setattr(spatial_pairs, "_KEPT", 100)
+    monkeypatch.setattr(spatial_likelihood, "_BLOCK", 300)
+    monkeypatch.setattr(spatial_likelihood, "_KEPT", 100)
     mu, local, _ = twin.at_events(model, events)
     assert_allclose(at_events(model, events)[0], mu + local, rtol=1e-10)
     assert_allclose(model.gradient(events), gradient, rtol=1e-8)

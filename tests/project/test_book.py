@@ -3,10 +3,13 @@
 import json
 import re
 from functools import cache
+from inspect import get_annotations
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import unquote
 
 import _site as site
+from _reference import results
 
 import epinb
 
@@ -81,7 +84,10 @@ def test_saved_notebooks_hold_no_error_and_no_machine_path():
 
 def test_every_notebook_shows_a_result():
     bare = {p.relative_to(NBS).as_posix() for p in NOTEBOOKS if not outputs(p)}
-    assert {name for name in bare if not name.endswith("/index.ipynb")} == {"app.ipynb"}
+    assert {name for name in bare if not name.endswith("/index.ipynb")} == {
+        "app.ipynb",
+        "scope.ipynb",
+    }
 
 
 def test_the_checks_find_planted_faults(tmp_path):
@@ -105,20 +111,36 @@ def test_every_public_name_is_in_the_reference():
     assert not missing, "Run `make book NB=nbs/reference.ipynb`."
 
 
-def test_the_front_page_links_to_every_tutorial():
-    linked = set(re.findall(r"\(tutorials/(\w+\.ipynb)\)", markdown(NBS / "index.ipynb")))
-    assert linked == {path.name for path in NBS.glob("tutorials/*.ipynb")}
+def test_each_chapter_of_the_course_leads_to_the_next():
+    chapters = site.listed("index.ipynb")
+    assert sorted(chapters) == site.pages("course/*.ipynb")
+    for chapter, following in pairwise(chapters):
+        ending = markdown(NBS / chapter).partition("**Next:**")[2]
+        assert f"]({Path(following).name})" in ending, chapter
 
 
-def test_tutorials_use_only_public_names():
-    for path in [NBS / "index.ipynb", *NBS.glob("tutorials/*.ipynb")]:
+def test_the_glossary_names_only_what_the_code_has():
+    kinds = {kind.__name__: kind for kind in results()} | {
+        name: getattr(epinb, name) for name in epinb.__all__
+    }
+    named = re.findall(r"`([A-Z]\w+)\.(\w+)`", markdown(NBS / "glossary.ipynb"))
+    assert ("Hawkes", "kappa") in named
+
+    def members(kind):
+        return {*dir(kind), *(name for base in kind.__mro__ for name in get_annotations(base))}
+
+    assert [(kind, name) for kind, name in named if name not in members(kinds[kind])] == []
+
+
+def test_the_course_and_the_tutorials_use_only_public_names():
+    for path in [NBS / "index.ipynb", *NBS.glob("course/*.ipynb"), *NBS.glob("tutorials/*.ipynb")]:
         code = "\n".join("".join(c["source"]) for c in cells(path) if c["cell_type"] == "code")
         assert not re.search(r"(from|import) epinb\.|\._[a-z]", code), path.name
         assert set(re.findall(r"\bep\.(\w+)", code)) <= set(epinb.__all__), path.name
 
 
 def test_the_sidebar_holds_every_notebook_but_the_app_once():
-    listed = re.findall(r'"([^"]+\.ipynb)"', json.dumps(site.sidebar(site.pages())))
+    listed = re.findall(r'"([^"]+\.ipynb)"', json.dumps(site.sidebar()))
     expected = {path.relative_to(NBS).as_posix() for path in NOTEBOOKS} - {"app.ipynb"}
     assert sorted(listed) == sorted(expected)
     assert listed[0] == "index.ipynb"

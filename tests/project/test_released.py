@@ -19,6 +19,8 @@ def test_the_names_in_the_user_docs_exist():
     books = [
         ROOT / "nbs/index.ipynb",
         ROOT / "nbs/reference.ipynb",
+        ROOT / "nbs/scope.ipynb",
+        *ROOT.glob("nbs/course/*.ipynb"),
         *ROOT.glob("nbs/tutorials/*.ipynb"),
     ]
     text = (ROOT / "README.md").read_text("utf-8")

@@ -130,7 +130,7 @@ def spent_cases(reach, *_):
     return reach / 8  # cases count as spent too soon, which 1% would not show
 
 
-@fault("processes.space.pairs.Block")
+@fault("processes.space.likelihood.Block")
 def later_blocks_in_space(block, child, source, values, gradient):
     if len(child) and child[0] >= 256:
         gradient["spread"] *= WRONG
@@ -226,6 +226,6 @@ def test_a_fault_planted_in_the_path_fails_the_check(plant, model, data, monkeyp
 
 
 def test_spatial_pairs_that_do_not_fit_in_memory_are_computed_again(monkeypatch):
-    monkeypatch.setattr("epinb.processes.space.pairs._KEPT", 0)
+    monkeypatch.setattr("epinb.processes.space.likelihood._KEPT", 0)
     case = derived(process("Recursive", EXPONENTIAL, f"{SPACE}, alpha=0.1"), 600)
     assert gradient_error(*case) < AGREEMENT

@@ -22,6 +22,8 @@ from epinb.compartments.diffusion.likelihood import (
     MOST_SEEN,
     Steps,
     best_share,
+    check_steps,
+    euler_maruyama,
     least_seen,
     not_recovered,
     pooled,
@@ -29,7 +31,6 @@ from epinb.compartments.diffusion.likelihood import (
     roots,
     steps_loglik,
 )
-from .paths import check_steps, euler_maruyama
 from ..varying import check_pieces, spread, steady, values_at, wave_scales
 from ...core.change import Change
 from ...core.forecaster import Paths

@@ -18,7 +18,7 @@ from ...base.errors import FitWarning, warn
 from ...base.parallel import progress
 from ...base.parameters import POSITIVE, Role, parameter
 from .fitting import DiffusionLikelihood, coarse_notes, step_rates
-from .paths import check_steps, euler_maruyama
+from .likelihood import check_steps, euler_maruyama
 from epinb.compartments.varying import (
     Rate,
     check_curves,

@@ -15,8 +15,7 @@ import numpy as np
 from ...base import limits
 from ...base.checks import Floats, Ints
 from ...base.compiling import compiled
-from ..program import run
-from ..system import EMPTY, NEGATIVE, RUNAWAY, UNDEFINED, Fault, System
+from ..system import EMPTY, NEGATIVE, RUNAWAY, UNDEFINED, Fault, System, run
 
 # %% ../../../nbs/api/compartments/ode/solver.ipynb #92be64a1
 @compiled

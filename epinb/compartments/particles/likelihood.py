@@ -20,8 +20,14 @@ from ...base.errors import DataError, quiet
 from ...base.parameters import Parameter, Role
 from ...base.plotting import BLUE
 from ..ode.solution import refuse_faults
-from .filter import Filtered, Reporting, observed, particle_filter
-from .steps import dynamics, propagate
+from epinb.compartments.particles.filter import (
+    Filtered,
+    Reporting,
+    dynamics,
+    observed,
+    particle_filter,
+    propagate,
+)
 from ..system import check_change, system_of
 from ...core.change import Change, streams
 from ...core.forecaster import Paths

@@ -26,15 +26,14 @@ from ...parts.curves.covariates import Covariates
 from ...parts.curves.curve import Curve
 from ...parts.curves.reproduction import Piecewise
 from ...parts.kernels.histogram import Histogram
-from .background import Profiled, Recursion, background_of
-from .covariance import em_covariance
 from .pairs import PairCounts, refuse_orphans
-from .smoothing import merged_edges
+from .smoothing import Profiled, Recursion, background_of, merged_edges
 from epinb.processes.em.steps import (
     TOLERANCE,
     Estimate,
     default_edges,
     design,
+    em_covariance,
     flat_start,
     newton_iterates,
     score,
