@@ -9,7 +9,7 @@ COMMA := ,
 # numba does not see a change to a compiled callee in another file.
 CLEAR_NUMBA := find epinb -name '*.nb[ic]' -delete
 
-.PHONY: run test lint export book lab app docs bench
+.PHONY: run test lint export book lab app docs readme bench
 
 run: .venv/has-core  ## analyse measles in Germany, as it stood in spring 2006
 	$(BIN)/epinb analyze --dataset measles_germany_2005 --end 2006-04-03 --disease measles --out out
@@ -42,6 +42,9 @@ app: .venv/has-lab  ## serve the workbench on this machine alone
 docs: .venv/has-dev  ## build the site in _docs/
 	@command -v quarto >/dev/null || { echo "make docs needs Quarto on the PATH: see quarto.org."; exit 1; }
 	$(BIN)/python nbs/_site.py
+
+readme: .venv/has-dev  ## copy the README's figures from the saved notebooks, and remake its picture
+	$(BIN)/python nbs/_readme.py --picture
 
 bench: .venv/has-dev .venv/has-lab .venv/has-bench,sample  ## time epinb beside its peers, and save the figures
 	$(ONE_THREAD) $(BIN)/nbdev-test nbs/benchmarks.ipynb --save --cell-timeout 0 --flags "bench $(OUTSIDE)"
