@@ -51,6 +51,39 @@ def test_labels_keep_their_letters(encoding, places):
     assert ep.read(io.BytesIO(data), by="place", encoding=encoding).notes == ()
 
 
+WESTERN_PLACES = [
+    "Köln München Düsseldorf Nürnberg Gießen Zürich Kärnten",
+    "Rhône Isère Hérault Besançon Orléans Nîmes Genève Liège",
+    "Málaga Córdoba León Logroño Bogotá Cataluña Ávila Jaén",
+    "Paraná Ceará Maranhão Goiânia Évora Bragança Setúbal",
+    "Forlì Cantù Cefalù Nardò Südtirol",
+    "Tromsø Bodø Ålesund Bærum Malmö Skåne København Sjælland",
+]
+
+
+@pytest.mark.parametrize("names", WESTERN_PLACES)
+def test_a_few_western_accents_are_read_rightly_or_refused_and_never_garbled(names):
+    rng, refused = np.random.default_rng(0), 0
+    for size in [1, 2, 3, 5] * 3:
+        places = rng.choice(names.split(), size, replace=False).tolist()
+        rows = [f"{day.date()};{place};3" for day in DAYS for place in places]
+        data = "\n".join(["date;place;cases", *rows]).encode("cp1252")
+        try:
+            panel = ep.read(io.BytesIO(data), by="place")
+        except ep.DataError:
+            refused += 1
+            panel = ep.read(io.BytesIO(data), by="place", encoding="cp1252")
+        assert list(panel) == places
+    assert refused <= 6
+
+
+def test_an_unclear_encoding_is_refused_with_both_readings():
+    rows = [f"{day.date()},{place},3" for day in DAYS for place in ("Genève", "Hérault", "North")]
+    data = "\n".join(["date,place,cases", *rows]).encode("cp1252")
+    with pytest.raises(ep.DataError, match="'Genève'.*'Genčve'.*encoding='cp1252' or .*'cp1250'"):
+        ep.read(io.BytesIO(data), by="place")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "no such name"])
 def test_a_wrong_encoding_is_refused(encoding):
     with pytest.raises(ep.DataError, match="encoding="):
@@ -96,7 +129,8 @@ def test_merged_labels_are_repeated_and_merged_counts_are_not():
 @pytest.mark.parametrize("heading", ["{}", "W{:02}", "Week {}"])
 def test_years_down_and_weeks_across(heading):
     values = np.random.default_rng(0).poisson(9, 105)
-    wide = pd.DataFrame([values[:53], values[53:]], pd.Index([2020, 2021], name="Year"))
+    years = [[*values[:53]], [*values[53:], np.nan]]  # 2021 has no week 53
+    wide = pd.DataFrame(years, pd.Index([2020, 2021], name="Year"))
     wide.columns = [heading.format(week) for week in range(1, 54)]
     expected = ep.Counts(values, period=7, origin="2019-12-30")
     assert read("Mumps\n" + wide.to_csv()) == expected

@@ -7,6 +7,7 @@ __all__ = ['Source', 'Cells', 'check_shape', 'fetch', 'unpack', 'sheet_names', '
 
 # %% ../../../nbs/api/data/reading/sources.ipynb #dcdad598
 import bz2
+import codecs
 import csv
 import gzip
 import io
@@ -30,6 +31,7 @@ from python_calamine import (
 
 from ...base import limits
 from ...base.errors import DataError
+from ...base.remedies import passing
 from .text.table import Table, advice, quoted, text_of
 from .text.values import UNCALCULATED, is_date, is_number, is_value
 from .text.vocabulary import says
@@ -111,15 +113,33 @@ def unpack(data: bytes) -> bytes:
 
 # %% ../../../nbs/api/data/reading/sources.ipynb #349b1063
 _NO_SEPARATOR = "\x1f"
+_CLOSE = 0.45  # where chardet misjudges Western place names, they score about half its best or more
 _ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 _ENCODINGS += [f"cp{page}" for page in (*range(1250, 1258), 932, 949)] + ["gb18030"]
 
 
-def _decoded(data: bytes, encoding: str | None, notes: list[str]) -> str:
+def _detected(data: bytes) -> str:
+    """The encoding that chardet finds, unless it is hardly likelier than Western European."""
     search: dict[str, Any] = {"max_bytes": len(data) + 1, "include_encodings": _ENCODINGS}
-    name = encoding or chardet.detect(data, **search)["encoding"]
-    if name is None:
+    best, *rivals = chardet.detect_all(data, ignore_threshold=True, **search)
+    if (name := best["encoding"]) is None:
         raise DataError("The file is not text. Save the table as CSV, a workbook or Parquet.")
+    close = [r["encoding"] for r in rivals if r["confidence"] >= _CLOSE * best["confidence"]]
+    if "Windows-1252" in close:
+        for word in re.findall(rb"[A-Za-z\x80-\xff]+", data):
+            western, other = (word.decode(page, "replace") for page in ("cp1252", name))
+            if western != other:
+                raise DataError(
+                    f"The file's encoding is unclear: it has {quoted(western)} if it is Western "
+                    f"European, and {quoted(other)} if it is {name}. "
+                    + passing("encoding", "cp1252", codecs.lookup(name).name)
+                    + ", or save it as UTF-8."
+                )
+    return name
+
+
+def _decoded(data: bytes, encoding: str | None, notes: list[str]) -> str:
+    name = encoding or _detected(data)
     if not (encoding or name.lower().startswith(("ascii", "utf"))):
         remedy = advice("If its words look garbled, give the right `encoding`.")
         notes.append(f"The file was read as {name}. " + remedy)
