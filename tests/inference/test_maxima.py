@@ -7,7 +7,7 @@ import epinb as ep
 from epinb.base.errors import quiet
 from epinb.inference.model import _past_a_saddle
 from epinb.inference.objective import Objective, observed_information
-from epinb.inference.optimiser import search
+from epinb.inference.optimiser import polish, search
 
 
 def random_kernel(rng, lag):
@@ -104,3 +104,17 @@ def test_a_step_aside_leaves_the_saddle_between_two_equal_rates():
         < top.log_density
         == pytest.approx(model.fit(events).loglik, abs=1e-4)
     )
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("dispersion", [0, 0.1])
+def test_newton_steps_leave_a_nearly_impossible_point_without_overflow(dispersion):
+    counts = ep.Counts([3, 2, 4, 7, 9, 15, 18, 30, 41, 38, 52, 47, 40, 31, 20, 14, 9, 6], history=0)
+    likelihood = ep.SEIR().bind(counts)
+    objective = Objective(likelihood, likelihood.unknowns, likelihood.starts())
+    explosive = {"beta": 50, "sigma": 50, "gamma": 20, "N": 1000, "dispersion": dispersion}
+    start = objective(objective.coordinates(explosive | {"infected": 0}))
+    assert np.abs(start.gradient).max() >= 1e100
+    for information in np.eye(6), observed_information(objective, start):
+        end, _ = polish(objective, start, information, 1e-8, evaluations=15)
+        assert end.log_density >= start.log_density
