@@ -111,8 +111,8 @@ def heat_map(ax: "Axes", x: Any, y: Any, cells: Any, label: str) -> None:
         y,
         cells.T,
         cmap=colormaps["RdBu" if falls else "Blues"].with_extremes(bad="#D0D0D0"),
-        norm=colors.SymLogNorm(2, vmin=-top * falls, vmax=top),
+        norm=colors.SymLogNorm(2, vmin=-top if falls else 0, vmax=top),
     )
     powers = 10.0 ** np.arange(int(falls and top > 100), int(np.log10(top)) + 1)
-    ticks = [*-powers[: len(powers) * falls], 0, *powers]
+    ticks = [*-powers, 0, *powers] if falls else [0, *powers]
     ax.figure.colorbar(mesh, ax=ax, label=label, ticks=ticks, format="%.0f")

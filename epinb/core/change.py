@@ -61,10 +61,10 @@ class Change(NamedTuple):
                 "transmission has no value to set. Give it a factor, as in change="
                 "{'transmission': 0.7}, or set a parameter."
             )
-        for name in set(self.names) - set(allowed):
+        if refused := [name for name in self.names if name not in allowed]:
             raise ValueError(
-                f"A scenario cannot change {name}, which is no rate of this model's course after "
-                f"the data. It can change: {', '.join(dict.fromkeys(allowed))}."
+                f"A scenario cannot change {refused[0]}, which is no rate of this model's course "
+                f"after the data. It can change: {', '.join(dict.fromkeys(allowed))}."
             )
         self.applied(model).with_values({}, check=True)
 

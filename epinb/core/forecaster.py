@@ -91,7 +91,8 @@ class Forecaster(ABC):
         change: Change,
     ) -> Paths | None:
         """The futures of `sample_paths` under `change`, or `None` without a model to change."""
-        for name in (change.factors.keys() - {TRANSMISSION}) | change.values.keys():
+        if unknown := (change.factors.keys() - {TRANSMISSION}) | change.values.keys():
+            name = min(unknown)
             raise ValueError(
                 f"This forecast has no parameter {name!r} to change. Change 'transmission', set "
                 "'R', or fit a model and give the change to its forecast."

@@ -189,8 +189,8 @@ class Trajectory(Sizes):
         notes: Sequence[str] = (),
     ) -> None:
         times = _times(t)
-        for name in sorted({"t", "date", *"SEIR"} & set(others or ())):
-            raise DataError(f"others cannot hold {name!r}, which has its own argument.")
+        if reserved := {"t", "date", *"SEIR"} & set(others or ()):
+            raise DataError(f"others cannot hold {min(reserved)!r}, which has its own argument.")
         given: dict[str, Any] = {"S": S, "E": E, "I": I, "R": R, **(others or {})}
         columns = {k: _sizes(k, v, times) for k, v in given.items() if v is not None}
         if not columns:

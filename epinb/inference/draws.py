@@ -161,10 +161,10 @@ def _trace(objective: Objective, start: _Knot, k: int) -> list[_Knot]:
 
 def _probabilities(objective: _Regularised, knots: list[_Knot], k: int) -> Floats:
     axis, x = objective.axes[k], np.array([knot.point.x[k] for knot in knots])
-    heights = np.array([knot.point.log_density for knot in knots])
+    log_densities = np.array([knot.point.log_density for knot in knots])
     if not objective.open[k]:  # a prior is a density in the parameter, not in its coordinate
-        heights += [axis.log_jacobian(v)[0] for v in x.tolist()]
-    falls = heights.max() - heights
+        log_densities += [axis.log_jacobian(v)[0] for v in x.tolist()]
+    falls = log_densities.max() - log_densities
     edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
     mass = np.exp(-falls) * np.diff(edges) + 1e-300
     mass /= mass.sum()

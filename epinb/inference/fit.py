@@ -292,7 +292,7 @@ class Fit(Displayable, Forecaster):
 
     def warnings_for(self, series: Any) -> list[str]:
         if series in self.series:
-            return [COMPLETED] * (COMPLETED in self.notes)
+            return [COMPLETED] if COMPLETED in self.notes else []
         whole, guesses = placed(self.model, self.series, series)
         return guesses + misfit(self.model.bind(whole))
 

@@ -57,16 +57,16 @@ def _walk(
 ) -> Floats:
     """The points of a chain from `u`."""
     estimate, points = target.likelihood.estimate, np.empty((steps, len(u)))
-    height = target.log_prior(u) + estimate(target.model(u), particles, rng)
+    log_posterior = target.log_prior(u) + estimate(target.model(u), particles, rng)
     for k in range(steps):
         new, hastings = proposal.draw(u, rng)
         try:
             prior, model = target.log_prior(new), target.model(new)
         except OverflowError:
             prior, model = -math.inf, None
-        floor = height - rng.standard_exponential() - prior - hastings
+        floor = log_posterior - rng.standard_exponential() - prior - hastings
         if floor < 0 and (loglik := estimate(model, particles, rng, floor)) > floor:
-            u, height = new, prior + loglik
+            u, log_posterior = new, prior + loglik
         points[k] = u
         meter.advance()
     return points

@@ -196,16 +196,18 @@ class NotConverged(ValueError):
     posterior: Posterior
 
 
-def _doubts(r_hat: Floats, ess: Floats, diverged: float, names: list[str], lax: bool) -> list[str]:
+def _problems(
+    r_hat: Floats, ess: Floats, diverged: float, names: list[str], lax: bool
+) -> list[str]:
     most, least, share = (1.05, 100, 0.01) if lax else (1.01, 400, 0)
-    doubts = []
+    problems = []
     if not r_hat.max() <= most:
-        doubts.append(f"R-hat is {r_hat.max():.3f} for {names[r_hat.argmax()]}")
+        problems.append(f"R-hat is {r_hat.max():.3f} for {names[r_hat.argmax()]}")
     if not ess.min() >= least:
-        doubts.append(f"the effective sample size is {ess.min():.0f} for {names[ess.argmin()]}")
+        problems.append(f"the effective sample size is {ess.min():.0f} for {names[ess.argmin()]}")
     if diverged > share:
-        doubts.append(f"{diverged:.2%} of the draws diverged")
-    return doubts
+        problems.append(f"{diverged:.2%} of the draws diverged")
+    return problems
 
 
 def _in_standard_form(target: "Target", rows: Floats) -> Floats:
@@ -237,13 +239,13 @@ def posterior_of(
         tail = [arviz.ess(each, method="tail", prob=(0.05, 0.95)) for each in by_name]
         covariance = np.cov(rows.T)
     ess, diverged = np.minimum(bulk, tail), divergences / len(rows)
-    failures, doubts = (_doubts(r_hat, ess, diverged, names, lax) for lax in (True, False))
+    failures, problems = (_problems(r_hat, ess, diverged, names, lax) for lax in (True, False))
     remedy = "Ask for more draws, give a firmer prior, or fix a parameter that the data leave open."
     notes = []
     if failures:
         notes.append(f"The chains did not converge: {', and '.join(failures)}. {remedy}")
-    elif doubts:
-        notes.append(f"The tails of the posterior are rough: {', and '.join(doubts)}. {remedy}")
+    elif problems:
+        notes.append(f"The tails of the posterior are rough: {', and '.join(problems)}. {remedy}")
     model = target.base.with_values(target.ravel.unravel(np.median(rows, axis=0)))
     loglik = target.likelihood(model)[0]
     model = target.likelihood.with_initial_state(model).with_values({}, check=True)

@@ -30,7 +30,7 @@ from ..inference.fit import Fit
 from ..latent.priors import periods_in_week
 from ..parts.kernels.kernel import Kernel
 from ..parts.kernels.parametric import Gamma
-from .wording import interval, probability, span
+from .wording import interval, probability, span, stretch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -157,9 +157,8 @@ class OutcomeAnalysis(Displayable):
 _CAVEAT = " The change is an assumption, not a prediction."
 
 
-def _span(forecast: Forecast) -> str:
-    periods = forecast.paths.shape[1]
-    return forecast.word if periods == 1 else f"{periods} {forecast.word}s"
+def _horizon(result: OutcomeAnalysis) -> str:
+    return stretch(result.fit.data, result.forecast.paths.shape[1])
 
 
 def _estimate(draws: Floats) -> tuple[str, str]:
@@ -171,7 +170,7 @@ def _estimate(draws: Floats) -> tuple[str, str]:
 def _outlook(result: OutcomeAnalysis) -> str:
     middle, ends = _estimate(result.forecast.paths.sum(axis=1))
     name = result.fit.data.name
-    return f"Expect about {middle} {name} in the next {_span(result.forecast)} {ends}."
+    return f"Expect about {middle} {name} in the next {_horizon(result)} {ends}."
 
 
 def _ratio_now(result: OutcomeAnalysis) -> str:
@@ -188,7 +187,7 @@ def _beds_outlook(result: OutcomeAnalysis) -> str:
     data, (middle, ends) = result.fit.data, _estimate(result.forecast.paths[:, -1])
     return (
         f"Expect about {middle} {data.heading(data.period)} by the end of the next "
-        f"{_span(result.forecast)} {ends}, against {data.values[data.scored][-1]:,.0f} last "
+        f"{_horizon(result)} {ends}, against {data.values[data.scored][-1]:,.0f} last "
         "counted."
     )
 
@@ -199,7 +198,7 @@ def _risk(result: OutcomeAnalysis, scenario: Scenario | None = None) -> list[str
     shown = probability(result.exceeds(result.capacity, scenario))
     return [
         f"The probability of needing more than the capacity of {result.capacity:,.0f} at some "
-        f"time in the next {_span(result.forecast)} is {shown}."
+        f"time in the next {_horizon(result)} is {shown}."
     ]
 
 

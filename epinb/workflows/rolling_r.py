@@ -40,11 +40,13 @@ def _checked_weights(given: ArrayLike) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def _pressure_of_weights(cases: Floats, weights: Floats) -> Floats:
+def _infectiousness_of_weights(cases: Floats, weights: Floats) -> Floats:
     return np.convolve(cases, weights[: len(cases)])[: len(cases)].astype(float)
 
 
-def _pressure_of_kernel(cases: Floats, kernel: Kernel, period: float, steps: int = 14) -> Floats:
+def _infectiousness_of_kernel(
+    cases: Floats, kernel: Kernel, period: float, steps: int = 14
+) -> Floats:
     growth = np.diff(np.log1p(cases), prepend=0) * (np.cumsum(cases) > cases)
     shape = np.exp(np.outer(np.clip(growth, -3, 3), np.arange(steps) / steps))
     spread = shape * (cases / shape.sum(axis=1))[:, None]
@@ -54,17 +56,17 @@ def _pressure_of_kernel(cases: Floats, kernel: Kernel, period: float, steps: int
     return np.asarray(np.sum(parts, axis=0))
 
 # %% ../../nbs/api/workflows/rolling_r.ipynb #4f579fea
-_Pressure = Callable[[Floats], Floats]
+_Infectiousness = Callable[[Floats], Floats]
 
 
-def _serial_interval(kernel: Kernel | ArrayLike, period: float) -> tuple[_Pressure, Floats]:
-    """The function from cases to their pressure, and the share of lags up to each period."""
+def _serial_interval(kernel: Kernel | ArrayLike, period: float) -> tuple[_Infectiousness, Floats]:
+    """The function from cases to their infectiousness, and the share of lags up to each period."""
     if not isinstance(kernel, Kernel):
         weights = _checked_weights(kernel)
-        return partial(_pressure_of_weights, weights=weights), np.cumsum(weights)
+        return partial(_infectiousness_of_weights, weights=weights), np.cumsum(weights)
     kernel.require_values("rolling_r")
     shares = kernel.cdf(period * np.arange(0.5, 365))
-    return partial(_pressure_of_kernel, kernel=kernel, period=period), shares
+    return partial(_infectiousness_of_kernel, kernel=kernel, period=period), shares
 
 
 def _carried_back(opening: Floats, periods: int) -> Floats:
@@ -76,12 +78,15 @@ def _carried_back(opening: Floats, periods: int) -> Floats:
     return np.asarray(level * np.exp(np.minimum(growth * np.arange(-periods, 0), 3)))
 
 
-def _unseen_pressure(
-    sources: Floats, local: Floats, pressure_of: _Pressure, shares: Floats, length: int
+def _unseen_infectiousness(
+    sources: Floats, local: Floats, infectiousness_of: _Infectiousness, shares: Floats, length: int
 ) -> Floats:
-    """The pressure of cases before the first of `sources`, or 0 if the opening shows none."""
+    """The infectiousness of cases before the first of `sources`, or 0 if the opening shows none."""
     earlier = _carried_back(sources[:length], int(np.searchsorted(shares, 0.999)) + 1)
-    seen, whole = pressure_of(sources), pressure_of(np.append(earlier, sources))[len(earlier) :]
+    seen, whole = (
+        infectiousness_of(sources),
+        infectiousness_of(np.append(earlier, sources))[len(earlier) :],
+    )
     scored = 1 + np.flatnonzero(~np.isnan(local[1:length]))
     cases, readings = local[scored], np.maximum([seen[scored], whole[scored]], 1e-3)
     if not cases.sum():
@@ -141,12 +146,14 @@ def _sums(terms: Floats, reported: Bools, window: int) -> Floats:
 def _exposure(
     counts: Counts, local: Floats, kernel: Kernel | ArrayLike, window: int
 ) -> tuple[Floats, Floats, list[str]]:
-    """The pressure on each period, that on each window or NaN if it has no estimate, and why."""
+    """The infectiousness by period, and by window with NaN where there is no estimate, and why."""
     sources = np.asarray(pd.Series(counts.values).ffill().fillna(0), dtype=np.float64)
-    (pressure_of, shares), notes = _serial_interval(kernel, counts.period), []
+    (infectiousness_of, shares), notes = _serial_interval(kernel, counts.period), []
     first, length = int(np.argmax(sources > 0)), 1 + max(window, int(np.sum(shares < 0.9)), 2)
-    unseen = _unseen_pressure(sources[first:], local[first:], pressure_of, shares, length)
-    parts = pressure_of(sources), np.append(np.zeros(first), unseen)
+    unseen = _unseen_infectiousness(
+        sources[first:], local[first:], infectiousness_of, shares, length
+    )
+    parts = infectiousness_of(sources), np.append(np.zeros(first), unseen)
     seen, guessed = (_sums(terms, ~np.isnan(local), window) for terms in parts)
     last, total = np.arange(window, len(counts)), seen + guessed
     early = ((guessed > total / 4) | (last < first + length - 1)) & unseen.any()
@@ -164,11 +171,11 @@ def _exposure(
     return parts[0] + parts[1], np.where(early | (total < 1), np.nan, total), notes
 
 # %% ../../nbs/api/workflows/rolling_r.ipynb #c8942930
-def _dispersion(local: Floats, pressure: Floats, window: int) -> Floats:
+def _dispersion(local: Floats, infectiousness: Floats, window: int) -> Floats:
     """For each window, the moment estimate of the dispersion from the pairs up to its end."""
-    cases, both = local[1:] + local[:-1], pressure[1:] + pressure[:-1]
-    usable = (cases > 0) & (np.minimum(pressure[1:], pressure[:-1]) >= 1)
-    share = pressure[1:][usable] / both[usable]
+    cases, both = local[1:] + local[:-1], infectiousness[1:] + infectiousness[:-1]
+    usable = (cases > 0) & (np.minimum(infectiousness[1:], infectiousness[:-1]) >= 1)
+    share = infectiousness[1:][usable] / both[usable]
     variance = cases[usable] * share * (1 - share)
     excess = (local[1:][usable] - cases[usable] * share) ** 2 / variance - 1
     terms = np.zeros((len(cases), 2))
@@ -232,7 +239,7 @@ def rolling_r(
     if not np.nansum(counts.values):
         raise DataError("The counts hold no case, so there is no R to estimate. Check the series.")
     local = counts.values - (0 if counts.imported is None else counts.imported)
-    reported, (pressure, exposure, notes) = (
+    reported, (infectiousness, exposure, notes) = (
         ~np.isnan(local),
         _exposure(counts, local, kernel, window),
     )
@@ -243,8 +250,8 @@ def rolling_r(
         )
     notes, cases = [warn(DataWarning, note) for note in notes], _sums(local, reported, window)
     shape, rate = 1 + cases, 0.2 + exposure
-    d = _dispersion(local, pressure, window) if dispersion is None else dispersion
-    inflation = 1 + d * shape / rate * _sums(pressure**2, reported, window) / exposure
+    d = _dispersion(local, infectiousness, window) if dispersion is None else dispersion
+    inflation = 1 + d * shape / rate * _sums(infectiousness**2, reported, window) / exposure
     levels = (1 - level) / 2, (1 + level) / 2
     limits = [gammaincinv(shape / inflation, q) * inflation / rate for q in levels]
     columns = frozen(np.array([shape / rate, *limits, cases]))
