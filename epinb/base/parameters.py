@@ -83,7 +83,10 @@ class Parameter(NamedTuple):
             return self.unit
         if self.time == 1:
             return f"{time_unit}s"
-        return f"per {time_unit}" + ("" if self.time == -1 else f"^{-self.time:g}")
+        words = " ".join([f"per {time_unit}"] * int(-self.time))
+        if self.time % 1:  # the size of a random walk, which grows as the root of the time
+            words += f"{', ' if words else ''}over one {time_unit}"
+        return words
 
 
 def parameter(

@@ -202,7 +202,8 @@ class Controls(w.VBox):  # type: ignore[misc]
         self, parameters: Sequence[Parameter], spans: Mapping[str, Span], time_unit: str
     ) -> None:
         """Show these parameters at their values."""
-        width = max(60, 10 + 7 * max((len(p.name) for p in parameters), default=0))
+        longest = max((len(p.name) for p in parameters), default=0)
+        width = min(max(60, 10 + 7 * longest), 130)  # a longer name is cut, to leave a slider
         old, self._kept = self._kept, {}
         for p in parameters:
             if (control := old.pop(p.name, None)) is None:

@@ -8,21 +8,22 @@ __all__ = ['LESSONS', 'explore']
 # %% ../../nbs/api/widgets/explore.ipynb #f4d48c0b
 from typing import Any
 
+from ..base.errors import quiet
 from ..compartments.own.model import Compartments
 from ..data.pairs import Pairs
 from ..data.panel import Panel
 from ..data.reports import Reports
 from ..data.series import Series
+from ..data.streams import Streams
 from ..data.tracing import Tracing
 from ..forecasting.outcomes.model import Outcome
 from ..inference.fit import Fit
 from ..inference.model import Model
-from ..latent.renewal import Renewal
 from ..processes.delays import Delay
 from ..processes.offspring import Offspring
 from ..processes.streams.model import MultivariateHawkes
-from .delay_views import DelayExplorer
 from .editor import Editor
+from .exact_views import ExactExplorer
 from .fit_explorer import FitExplorer
 from .lessons.conventions import conventions_lesson
 from .lessons.em import em_lesson
@@ -30,11 +31,11 @@ from .lessons.final_size import final_size_lesson
 from .lessons.twins import twins_lesson
 from .lessons.undercounting import undercounting_lesson
 from .model_explorer import ModelExplorer
-from .offspring_views import OffspringExplorer
 from .reports_explorer import ReportsExplorer
 from .streams_explorer import StreamsExplorer
 from .workbench.workbench import Workbench
 from ..workflows.analyze import Analysis
+from ..workflows.places.analysis import PanelAnalysis
 
 # %% ../../nbs/api/widgets/explore.ipynb #5247f92e
 LESSONS = {
@@ -46,6 +47,19 @@ LESSONS = {
 }
 
 
+def _opened(thing: Any) -> Any:
+    """A model in place of its class, and a fit in place of streams."""
+    if thing is Compartments:
+        moves = {"S -> I": "beta*S*I/N", "I -> R": "gamma*I"}
+        return Compartments(moves, N=1000, initial={"I": 10})
+    if isinstance(thing, type) and issubclass(thing, Model):
+        return thing()
+    if isinstance(thing, Streams):
+        with quiet():
+            return MultivariateHawkes().fit(thing)
+    return thing
+
+
 def explore(thing: Any = None) -> Any:
     """Sliders and forms for a model, a fit or a data set, in a notebook.
 
@@ -53,8 +67,9 @@ def explore(thing: Any = None) -> Any:
     ----------
     thing : model, Fit, Analysis, series, Reports or str, optional
         What to explore, or the name of a lesson: "conventions", "twins", "final_size", "em" or
-        "undercounting". An `Analysis` opens at its `best` fit. With nothing, the workbench, which
-        goes from a file to a report.
+        "undercounting". A model's class opens at typical values, and `Compartments` as an editor.
+        An `Analysis` opens at its `best` fit or, if it has a nowcast, at a fit of `Renewal` to the
+        reports. With nothing, the workbench, which goes from a file to a report.
 
     Returns
     -------
@@ -72,13 +87,13 @@ def explore(thing: Any = None) -> Any:
         return Workbench()
     if isinstance(thing, str) and thing in LESSONS:
         return LESSONS[thing]()
+    thing = _opened(thing)
+    subject = thing.model if isinstance(thing, Fit) else thing
     if isinstance(thing, Compartments) and not thing.table.strata:
         return Editor(thing)
-    if isinstance(thing.model if isinstance(thing, Fit) else thing, Offspring | Tracing):
-        return OffspringExplorer(thing)
-    if isinstance(thing.model if isinstance(thing, Fit) else thing, Delay | Pairs | Outcome):
-        return DelayExplorer(thing)
-    if isinstance(thing.model if isinstance(thing, Fit) else thing, MultivariateHawkes):
+    if isinstance(subject, Offspring | Tracing | Delay | Pairs | Outcome):
+        return ExactExplorer(thing)
+    if isinstance(subject, MultivariateHawkes):
         return StreamsExplorer(thing)
     if isinstance(thing, Model):
         return ModelExplorer(thing)
@@ -86,8 +101,11 @@ def explore(thing: Any = None) -> Any:
         return ReportsExplorer(thing)
     if isinstance(thing, Fit) and isinstance(thing.data, Reports):
         return ReportsExplorer(thing.data, thing.unfitted)
-    if isinstance(thing, Fit) and isinstance(thing.model, Renewal):
-        thing = thing.data if isinstance(thing.data, Panel) else thing
+    if isinstance(thing, Analysis) and thing.nowcast is not None:
+        with quiet():
+            return FitExplorer(thing.present.model.fit(thing.data))
+    if isinstance(thing, Analysis):
+        return FitExplorer(thing.best)
     if isinstance(thing, Fit) and isinstance(thing.data, Panel):
         raise ValueError(
             "explore has no sliders for a fit to a Panel. See its estimates with fit.summary(), "
@@ -96,18 +114,13 @@ def explore(thing: Any = None) -> Any:
         )
     if isinstance(thing, Fit | Series | list | tuple):
         return FitExplorer(thing)
-    if isinstance(thing, Analysis):
-        return FitExplorer(thing.best)
-    if isinstance(thing, Panel):
+    if isinstance(thing, Panel | PanelAnalysis):
+        name = "panel" if isinstance(thing, Panel) else "analysis"
         raise ValueError(
-            f"explore takes one series of a Panel: explore(panel[{next(iter(thing))!r}]), or "
-            "explore(panel.total())."
+            f"explore takes one place at a time: explore({name}[{next(iter(thing))!r}])."
         )
-    is_class = isinstance(thing, type) and issubclass(thing, Model)
     raise ValueError(
-        f"explore takes a model, not its class. Call it: explore({thing.__name__}())."
-        if is_class
-        else f"explore takes a model, a fit or data, not {type(thing).__name__}. For a file or a "
+        f"explore takes a model, a fit or data, not {type(thing).__name__}. For a file or a "
         "table, use explore(read(...)), or explore() and upload it. The lessons are "
         f"{', '.join(map(repr, LESSONS))}."
     )

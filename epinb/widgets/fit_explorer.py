@@ -6,32 +6,40 @@
 __all__ = ['FitExplorer']
 
 # %% ../../nbs/api/widgets/fit_explorer.ipynb #18c00137
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import ipywidgets as w
 
 from ..base.errors import quiet
-from ..base.remedies import Wording, in_python
+from ..base.remedies import Wording
 from ..data.counts import Counts
+from ..data.reports import Reports
 from ..data.series import as_series, describe, observations
 from ..diagnostics.diagnose import Diagnostics, diagnose
+from ..forecasting.nowcast import nowcast
+from ..inference.continuing import COMPLETED
 from ..inference.fit import Fit
+from ..inference.posterior import Posterior
 from ..latent.renewal import Renewal
-from ..parts.kernels.kernel import Kernel
-from .canvas import View
+from ..processes.covariates import covariates_of
+from .canvas import Panel, View
 from .controls import Control, Controls, dial, row, span
-from .defaults import kernels
 from epinb.widgets.fit_views import (
     HORIZON,
     Outlook,
     data_panel,
     fit_panels,
     forecast_view,
+    late_view,
     outlook,
+    posterior_panel,
     profile_panel,
 )
-from .frame import Frame, button, label, markup, side_by_side, with_tip
+from .frame import Explorer, button, label, markup, naming, with_tip
+from .kernel_choice import kernel_chooser, kernel_name, kernel_of
+from .model_views import joined
 from .renewal_views import transmission_view
 from .scripts import call, data_source
 from .tuning import Tuning, choices, findings, recipe_of
@@ -41,7 +49,11 @@ def _checks(fit: Fit) -> Diagnostics:
     return diagnose(fit, rng=1)
 
 
-class FitExplorer(Frame):
+_WORDING = naming(kernel="a “kernel” with fixed values")
+_IMPUTED = "completed by a nowcast"
+
+
+class FitExplorer(Explorer):
     """A fit, or data to be fitted. `fit` is the one on show, and `code` reproduces it.
 
     With no `horizon` there is no forecast. `reading` is the code that gives the data, and `checks`
@@ -57,13 +69,20 @@ class FitExplorer(Frame):
         horizon: int | None = 4,
         reading: str | None = None,
         checks: Diagnostics | None = None,
-        wording: Wording = in_python,
+        wording: Wording = _WORDING,
     ) -> None:
         self._first = recipe_of(thing) if isinstance(thing, Fit) else None
-        self._data = thing.data if isinstance(thing, Fit) else thing
-        self._choices, self._reading = choices(self._data), reading or data_source(self._data)
+        self._data = data = thing.data if isinstance(thing, Fit) else thing
+        self._all = [data.counts] if isinstance(data, Reports) else as_series(data)
+        self._choices, self._reading = choices(data), reading or data_source(data)
+        self._imputed = isinstance(thing, Fit) and COMPLETED in thing.notes
+        if self._imputed:  # every interval would be too narrow, so none is offered
+            self._choices.pop("Renewal")
+            self._reading, horizon = f"{self._reading}  # {_IMPUTED}", None
         if isinstance(thing, Fit):
             self._name = type(thing.model).__name__
+            if covariates_of(thing.model):
+                self._name += " with covariates"
             self._choices[self._name] = thing.unfitted
         elif self._choices:
             self._name = next(iter(self._choices))
@@ -76,48 +95,40 @@ class FitExplorer(Frame):
         self._first_horizon, self._shown = horizon, self._name
         self._checks = lru_cache(2)(lambda fit: checks if checks and fit is thing else _checks(fit))
         self._outlook = lru_cache(4)(lambda fit, k, horizon: outlook(fit, self._all[k], horizon))
+        self._nowcast = lru_cache(4)(lambda fit: nowcast(fit, rng=1))
         self._course = lru_cache(8)(transmission_view)
-        self._lay_out(self._data, list(self._choices), horizon)
-        self._on(self._models, self._change_model, "Finding starting values")
-        self._on(self._kernel, self._change_kernel)
-        self._on(self._estimate, self._fit, "Fitting")
-        self._on(self._back, self._reset, "Going back")
-        self._on(self._profile, self._draw_profile, "Profiling")
-        self._on(self._horizon, self._redraw)
-        self._on(self._which, self._redraw)
-        with self._attempt():
-            self._reset()
+        title = repr(data).partition("\n")[0] if isinstance(data, Reports) else describe(self._all)
+        self._open(f"{title}, {_IMPUTED}" if self._imputed else title, self._made_controls(horizon))
 
-    def _lay_out(self, data: Any, models: list[str], horizon: int | None) -> None:
-        self._all = series = as_series(data)
+    def _made_controls(self, horizon: int | None) -> list[Any]:
+        series, model = self._all, self._choices[self._name]
         self._controls = Controls(self._wire, fixable=True)
-        self._models = row(w.Dropdown, "model", "The kind of model", options=models)
-        self._kernel = row(
-            w.Dropdown, "kernel", "The distribution of the lags", options=list(kernels())
-        )
+        self._models = row(w.Dropdown, "model", "The kind of model", options=list(self._choices))
+        self._kernel, self._serial = kernel_chooser(model), kernel_chooser(model, serial=True)
         self._estimate = button("Fit", "Estimate the parameters that are not fixed", main=True)
-        self._back = button("Reset", "Go back to the first fit")
-        self._profile = button("Profile", "Draw the profile likelihood of this parameter")
+        self._profile = button("Profile", "Draw what the data allow for this parameter")
         self._profiled = with_tip(w.Dropdown(layout={"width": "82px"}), "The parameter to profile")
         first = horizon or 1
         self._horizon = dial("horizon", first, 1, max(first, HORIZON), "periods to forecast")
         largest = max(range(len(series)), key=lambda k: series[k].n_scored)
         self._which = dial("series", largest, 0, len(series) - 1, "the series that is drawn")
-        buttons = [self._estimate, self._back, self._profile, self._profiled]
-        controls = [
+        self._on(self._models, self._change_model, "Finding starting values")
+        self._on(self._kernel, lambda: self._change_kernel(self._kernel.value))
+        self._on(self._serial, lambda: self._change_kernel(self._serial.value))
+        self._on(self._estimate, self._fit, "Fitting")
+        self._on(self._profile, self._draw_profile, "Profiling")
+        self._on(self._horizon, self._redraw)
+        self._on(self._which, self._redraw)
+        profiling = [] if self._imputed else [self._profile, self._profiled]
+        return [
             self._models,
             self._kernel,
+            self._serial,
             label("heading", "Parameters"),
             self._controls,
-            w.HBox(buttons, layout={"flex_flow": "row wrap"}),
+            w.HBox([self._estimate, self._back, *profiling], layout={"flex_flow": "row wrap"}),
             *([label("heading", "Forecast"), self._horizon] if horizon else []),
-            *[self._which] * (len(series) > 1),
-        ]
-        results = [self._status, self._image, self._words, self._code]
-        self.children = [
-            self._style,
-            label("title", describe(series)),
-            side_by_side(controls, results),
+            *([self._which] if len(series) > 1 else []),
         ]
 
     @property
@@ -131,30 +142,32 @@ class FitExplorer(Frame):
         which, horizon = int(self._which.value), int(self._horizon.value)
         return self._outlook(recipe.remade or recipe.fit, which, horizon)
 
-    @property
-    def _quotes_transmission(self) -> bool:
+    def _profile_panels(self) -> list[Panel]:
         tuning = self._tuning
-        is_estimate = tuning.current is tuning.last
-        return isinstance(tuning.model, Renewal) and is_estimate and len(self._all) == 1
+        if not tuning.is_as_fitted:
+            self._curve = None
+        if self._curve is None or tuning.last is None:
+            return []
+        fit, name = tuning.last.fit, self._curve.index.name
+        if isinstance(fit, Posterior):
+            return [posterior_panel(fit.draws[name], tuning.model.value_of(name))]
+        return [profile_panel(self._curve, fit.loglik, tuning.model.value_of(name))]
 
     def _view(self) -> View:
         tuning, series = self._tuning, self._all[int(self._which.value)]
         tuning.move(self._controls.values)
-        recipe, coming = tuning.current, View([])
-        fit = recipe.fit
-        if self._first_horizon:
-            coming = forecast_view(self._ahead(), series, int(self._horizon.value))
-        course = View([])
+        fit = tuning.current.remade or tuning.current.fit
+        late = self._nowcast(fit) if isinstance(self._data, Reports) else None
+        if late is None:
+            views = [View(fit_panels(fit.model, series, _IMPUTED if self._imputed else "reported"))]
+        else:
+            views = [late_view(late)]
         if isinstance(fit.model, Renewal):
-            course = self._course(recipe.remade or fit, series, self._quotes_transmission)
-        panels = [*fit_panels(fit.model, series), *course.panels, *coming.panels]
-        if not tuning.is_as_fitted:
-            self._curve = None
-        elif self._curve is not None and tuning.last is not None:
-            value = fit.model.value_of(self._curve.index.name)
-            panels.append(profile_panel(self._curve, tuning.last.fit.loglik, value))
-        sentences = [*course.findings, *findings(tuning, self._checks), *coming.findings]
-        return View(panels, sentences, list(dict.fromkeys([*fit.notes, *coming.notes])))
+            views.append(self._course(fit if len(self._all) == 1 else fit.model.fit(series)))
+        views.append(View([], findings(tuning, self._checks, not self._imputed), self.fit.notes))
+        if self._first_horizon:
+            views.append(forecast_view(self._ahead(), series, int(self._horizon.value), late))
+        return joined(*views, View(self._profile_panels()))
 
     def _redraw(self) -> None:
         self._draw(self._view)
@@ -164,7 +177,10 @@ class FitExplorer(Frame):
     def fit(self) -> Fit:
         """The fit on show: the last estimate or, once a slider has moved, the values as fixed."""
         with quiet():
-            return self._tuning.current.fit
+            fit = self._tuning.current.fit
+        if self._imputed and COMPLETED not in fit.notes:
+            return replace(fit, notes=(*fit.notes, COMPLETED))
+        return fit
 
     @property
     def code(self) -> str:
@@ -173,10 +189,16 @@ class FitExplorer(Frame):
         with quiet():
             lines = ["import epinb as ep", self._reading, self._tuning.current.code]
             paths, horizon = self._ahead().paths.shape if self._first_horizon else (0, 0)
-            if self._quotes_transmission:
-                lines.append("transmission = ep.transmission(fit, rng=1)")
+        if isinstance(self._data, Reports):
+            lines.append("nowcast = ep.nowcast(fit, rng=1)")
+        if isinstance(self._tuning.model, Renewal):
+            one = "fit" if len(self._all) == 1 else f"fit.model.fit(data[{which}])"
+            lines.append(f"transmission = ep.transmission({one}, rng=1)")
         if horizon:
-            series, several = self._all[which], [f"data=data[{which}]"] * (len(self._all) > 1)
+            series, several = (
+                self._all[which],
+                [f"data=data[{which}]"] if len(self._all) > 1 else [],
+            )
             period = {} if isinstance(series, Counts) else {"period": series.natural_period}
             ahead = call(
                 "ep.forecast", "fit", *several, horizon=horizon, **period, paths=paths, rng=1
@@ -187,10 +209,13 @@ class FitExplorer(Frame):
     def _place(self) -> None:
         """Make the controls say what the state is, and redraw."""
         tuning, self._curve, self._shown = self._tuning, None, self._models.value
-        if kernel := tuning.model.part(Kernel):
-            self._kernel.value = type(kernel).__name__
-        self._kernel.layout.display = None if kernel else "none"
-        free = tuning.model.freed(tuning.free).bind(self._all)
+        serial = isinstance(tuning.model, Renewal)
+        has_kernel = not serial and kernel_of(tuning.model) is not None
+        for chooser, shown in (self._kernel, has_kernel), (self._serial, serial):
+            chooser.layout.display = None if shown else "none"
+            if shown:
+                chooser.value = kernel_name(tuning.model)
+        free = tuning.model.freed(tuning.free).bind(self._data)
         sizes, bounds, spans = free.scales(), free.bounds(), {}
         for p in (parameters := tuning.parameters):
             scaled = p._replace(slider=None) if p.time or p.unit else p  # the data set the scale
@@ -248,14 +273,15 @@ class FitExplorer(Frame):
             raise
         self._place()
 
-    def _change_kernel(self) -> None:
-        self._tuning.change_kernel(self._kernel.value)
+    def _change_kernel(self, name: str) -> None:
+        self._tuning.change_kernel(name)
         self._place()
 
     def _draw_profile(self) -> None:
         if (name := self._profiled.value) is None:
             raise ValueError("Every parameter is fixed. Free the one whose profile you want.")
-        if not self._tuning.is_as_fitted or not self.fit.estimated:
+        if not self._tuning.is_as_fitted:
             self._fit()
-        self._curve = self.fit.profile(name)
+        assert self._tuning.last is not None
+        self._curve = self._tuning.last.fit.profile(name)
         self._redraw()

@@ -12,85 +12,74 @@ from typing import Any
 import ipywidgets as w
 
 from ..base.parameters import Parameter, Role
-from ..parts.kernels.kernel import Kernel
-from .controls import Control, Controls, dial, place_end, row, span
-from .defaults import filled, kernels, sizes, swap_kernel, window, with_kernel
-from .frame import Frame, button, label, markup, side_by_side
+from ..base.remedies import Wording, in_python
+from ..latent.renewal import Renewal
+from .controls import Control, Controls, dial, place_end, span
+from .defaults import filled, origin_of, sizes, window
+from .frame import Explorer, button, label, markup
+from .kernel_choice import KernelMemory, kernel_chooser, kernel_name, kernel_of
 from .model_views import is_counted, model_view
 from .scripts import source
 
 # %% ../../nbs/api/widgets/model_explorer.ipynb #4ad57273
 def _shown(model: Any) -> list[Parameter]:
-    return [p for p in model.parameters() if not p.optional or is_counted(model)]
+    """The parameters that move the picture."""
+    counted = is_counted(model)
+    return [p for p in model.parameters() if counted or not p.optional or p.role is Role.INITIAL]
 
 
-class ModelExplorer(Frame):
+class ModelExplorer(Explorer):
     """What a model does as its parameters change. `model` is the one on show.
 
     The widgets `above` stand over the sliders, and those `below` under the findings.
     """
 
-    def __init__(self, model: Any, above: Sequence[Any] = (), *below: Any) -> None:
-        super().__init__()
-        self._lay_out(model, above, below)
-        self._first, self._seed = filled(model), 1
+    _simulates = True
+    _time_unit = "time unit"
+
+    def __init__(
+        self, model: Any, above: Sequence[Any] = (), *below: Any, wording: Wording = in_python
+    ) -> None:
+        super().__init__(wording)
+        self._first = filled(model)
         if not is_counted(model):
             self._first = self._first.with_values(model.with_role(Role.DISPERSION))
-        self.model = self._first
+        self.model, serial = self._first, isinstance(model, Renewal)
+        self._controls = Controls(lambda control: self._on(control, self._redraw))
+        self._kernel, self._end = kernel_chooser(model, serial), Control("end")
+        place_end(self._end, 100)
+        self._runs = dial("runs", 20, 1, 200, "the number of outbreaks")
+        self._again = button("New draw", "Simulate with other random numbers", main=True)
         self._on(self._kernel, self._change_kernel)
         self._on(self._end, self._redraw)
         self._on(self._runs, self._redraw)
         self._on(self._again, self._draw_again)
-        self._on(self._back, self._reset)
-        with self._attempt():
-            self._reset()
-
-    def _lay_out(self, model: Any, above: Sequence[Any], below: Sequence[Any]) -> None:
-        self._controls = Controls(lambda control: self._on(control, self._redraw))
-        self._kernel = row(
-            w.Dropdown, "kernel", "The distribution of the lags", options=list(kernels())
-        )
-        self._simulation, self._end = label("heading", "Simulation"), Control("end")
-        place_end(self._end, 100)
-        self._runs = dial("runs", 20, 1, 200, "the number of outbreaks")
-        self._again = button("New draw", "Simulate with other random numbers", main=True)
-        self._back = button("Reset", "Go back to the start")
-        controls = [
-            *above,
-            label("heading", "Parameters"),
-            *([] if model.part(Kernel) is None else [self._kernel]),
-            self._controls,
-            self._simulation,
-            self._end,
-            self._runs,
-            w.HBox([self._again, self._back]),
-        ]
-        results = [self._status, self._image, self._words, *below, self._code]
-        title = label("title", type(model).__name__)
-        self.children = [self._style, title, side_by_side(controls, results)]
+        choosers = [self._kernel] if serial or kernel_of(model) else []
+        controls = [*above, label("heading", "Parameters"), *choosers, self._controls]
+        buttons = [self._back]
+        if self._simulates:
+            controls += [label("heading", "Simulation"), self._end, self._runs]
+            buttons.insert(0, self._again)
+        self._open(type(model).__name__, [*controls, w.HBox(buttons)], *below)
 
     def _reset(self) -> None:
-        self._seed, self._runs.value = 1, 20
-        self._kernels: dict[str, Kernel] = {}  # as last left
-        if self._first.part(Kernel):
-            self._kernel.value = type(self._first.kernel).__name__
+        self._seed, self._runs.value, self._kernels = 1, 20, KernelMemory()
+        if (name := kernel_name(self._first)) in self._kernel.options:
+            self._kernel.value = name
         try:
-            end = window(self._first)
-            place_end(self._end, end)
+            place_end(self._end, window(self._first))
         finally:
             self._place(self._first)
 
     def _place(self, model: Any) -> None:
         self.model, scale = model, sizes(model, self._end.value)
         spans = {p.name: span(p, scale.get(p.name, 0)) for p in _shown(model)}
-        self._controls.place(_shown(model), spans, "time unit")
+        self._controls.place(_shown(model), spans, "day" if origin_of(model) else self._time_unit)
         self._redraw()
 
     def _change_kernel(self) -> None:
-        name, old = self._kernel.value, self.model.kernel
-        self._kernels[type(old).__name__] = old
-        known = self._kernels.get(name)
-        self._place(swap_kernel(self.model, known) if known else with_kernel(self.model, name))
+        self._kernels.keep(self.model)
+        self._place(self._kernels.given_to(self.model, self._kernel.value))
 
     def _draw_again(self) -> None:
         self._seed += 1

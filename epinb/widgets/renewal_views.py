@@ -11,16 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..base.plotting import BLUE, GREY, RED
-from ..data.counts import Counts
 from ..inference.fit import Fit
 from ..latent.field import faded
-from ..latent.inference import ALONE
 from ..latent.priors import DRIFT
 from ..latent.renewal import Renewal
 from ..observation.noise import NegativeBinomial
-from .canvas import Mark, Panel, View, round_up
+from .canvas import Mark, Panel, View, round_up, rounded
 from .model_views import cloud, model_view
-from ..workflows.transmission import Transmission, renewal_draws
+from ..workflows.transmission import transmission
 
 # %% ../../nbs/api/widgets/renewal_views.ipynb #01ae88e3
 _STEPS, _START = 100, 100
@@ -47,15 +45,13 @@ def _prior_view(model: Any, end: float, runs: int = 20, seed: int = 1) -> View:
         for title, (unit, y) in curves.items()
     ]
     fastest = np.log(2) / np.quantile(np.abs(growth), 0.95)
-    sentence = f"For 5% of the time, cases double or halve within {fastest:.3g} time units."
+    sentence = f"For 5% of the time, cases double or halve within {rounded(fastest)} time units."
     return View([Panel("Run 1", "time", "cases per time unit", one), *panels], [sentence])
 
 # %% ../../nbs/api/widgets/renewal_views.ipynb #03a1c2f0
-def transmission_view(fit: Fit, counts: Counts, exact: bool) -> View:
-    """R by period, or the growth rate if the model has no kernel."""
-    posterior = fit.model.posteriors(counts)[0][ALONE]
-    draws = renewal_draws(fit.model, posterior, np.random.default_rng(1))
-    table = Transmission.of(draws, counts, 0.95).to_frame()
+def transmission_view(fit: Fit) -> View:
+    """R by period for a fit to one series, or the growth rate if the model has no kernel."""
+    table, counts = transmission(fit, rng=1).to_frame(), fit.series[0]
     name, steady = ("growth", 0) if fit.model.kernel is None else ("R", 1)
     middle, low, high = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy().T
     t = counts.period * (np.arange(len(counts)) + 0.5)
@@ -69,10 +65,16 @@ def transmission_view(fit: Fit, counts: Counts, exact: bool) -> View:
     panel = Panel(title, "time", name, marks, counts.origin, ylim=(top * (steady - 1), top))
     p = table["p_growing"].iloc[-1]
     probability = "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
+    last, least, most = (rounded(values[-1]) for values in (middle, low, high))
     sentence = (
-        f"{title} at the end: {middle[-1]:.3g} (95% interval {low[-1]:.3g} to {high[-1]:.3g}). "
+        f"{title} at the end: {last} (95% interval {least} to {most}). "
         f"The probability that cases are growing is {probability}."
     )
-    wanting = "R needs a serial interval. Fix one in Hawkes, and it comes along to Renewal."
-    sentences = [sentence] if exact else []
-    return View([panel], sentences if steady else [*sentences, wanting])
+    basis = "R needs a serial interval. Choose one in the list."
+    if steady:
+        basis = (
+            "R rests on the serial interval, here with a mean of "
+            f"{rounded(fit.model.kernel.at_prior_medians().mean_lag())}. The counts cannot "
+            "estimate it, so set it to that of your disease."
+        )
+    return View([panel], [sentence, basis])

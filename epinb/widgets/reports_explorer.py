@@ -13,14 +13,15 @@ import ipywidgets as w
 import numpy as np
 
 from ..base.errors import quiet
-from ..base.plotting import BLUE, GREEN, GREY, RED
+from ..base.plotting import BLUE, GREY, RED
 from ..data.reports import Reports
 from ..data.timeline import period_word
 from ..forecasting.nowcast import Nowcast, nowcast
 from ..latent.renewal import Renewal
-from .canvas import Mark, Panel, View, bars, round_up, stairs
+from .canvas import Mark, Panel, View, bars, round_up
 from .controls import row
-from .frame import Frame, button, label, markup, side_by_side
+from .fit_views import nowcast_marks, nowcast_total
+from .frame import Explorer, markup, naming
 from .scripts import call, data_source, source
 
 # %% ../../nbs/api/widgets/reports_explorer.ipynb #7ab402e9
@@ -36,19 +37,16 @@ def nowcast_view(whole: Reports, result: Nowcast) -> View:
     left = max(min(stop - 2 * _SHOWN // 3, len(whole) - _SHOWN), 0) // 10 * 10
     shown = slice(left, left + _SHOWN + 10)
     latest, seen = whole.counts.values, known.counts.values
-    low, high = np.quantile(result.paths, [0.025, 0.975], axis=0)
-    x, y = stairs(days[first : stop + 1], [low, high, np.median(result.paths, axis=0)])
     marks = [
         bars(days[first : stop + 1], seen, GREY, "known then"),
-        Mark("band", x, y[:2], BLUE, "95%", 0.25),
-        Mark("line", x, y[2], BLUE, "nowcast"),
+        *nowcast_marks(result, days[first]),
         Mark("dots", (days[1:] + days[:-1]) / 2, latest, RED, "known in the end"),
     ]
     xlim = days[left], days[min(shown.stop, len(whole))]
     ylim = 0, round_up(1.3 * np.nan_to_num(latest[shown]).max()) or 1
     unit = f"cases per {period_word(whole.period, whole.origin)}"
     delay = result.delay
-    share = [Mark("line", delay.index, delay.to_numpy(), GREEN)]
+    share = [Mark("line", delay.index, delay.to_numpy(), BLUE)]
     panels = [
         Panel("Cases", "", unit, marks, whole.origin, xlim, ylim),
         Panel(
@@ -60,15 +58,11 @@ def nowcast_view(whole: Reports, result: Nowcast) -> View:
             ylim=(0, 1),
         ),
     ]
-    counted = ~np.isnan(seen)
-    least, middle, most = np.quantile(result.paths[:, counted].sum(axis=1), [0.025, 0.5, 0.975])
-    said = [
-        f"By {known.known_on.date()}, {seen[counted].sum():,.0f} cases were reported. The nowcast "
-        f"for those periods is {middle:,.0f} (95% interval {least:,.0f} to {most:,.0f})."
-    ]
+    sentence, least, most = nowcast_total(result)
+    said = [sentence]
     usual, since = np.quantile(whole.delays, 0.95), (whole.known_on - known.known_on).days
     if since:
-        total = np.nansum(latest[first:stop][counted])
+        total = np.nansum(latest[first:stop][~np.isnan(seen)])
         place = "inside" if least <= total <= most else "outside"
         verdict = f"{place} the interval" if since >= usual else "and more may come"
         said.append(f"By {whole.known_on.date()} they had {total:,.0f}, {verdict}.")
@@ -78,11 +72,11 @@ def nowcast_view(whole: Reports, result: Nowcast) -> View:
 _PATHS = 400
 
 
-class ReportsExplorer(Frame):
+class ReportsExplorer(Explorer):
     """`Reports` as of a day. `data` and `nowcast` are those on show, and `code` gives them."""
 
     def __init__(self, reports: Reports, model: Renewal | None = None) -> None:
-        super().__init__()
+        super().__init__(naming(max_delay="“Max. delay”"))
         self._whole, self._reading = reports, data_source(reports)
         self._model, self._nowcast = model, lru_cache(64)(self._nowcast_on)
         numbers = np.arange(np.unique(reports.days)[:2][-1], reports.today + 1)
@@ -93,14 +87,25 @@ class ReportsExplorer(Frame):
         )
         self._start = days[int(np.argmax(np.where(told >= told[-1] / 10, occurred - told, -1)))]
         self._day = row(w.SelectionSlider, "As of", "Use only what was known then", options=days)
-        self._back = button("Reset", "Go back to the start")
+        tip = "The longest reporting delay to expect, in days"
+        self._longest = row(
+            w.Text,
+            "Max. delay",
+            tip,
+            placeholder="days, or empty to learn it",
+            continuous_update=False,
+        )
         self._on(self._day, self._redraw)
-        self._on(self._back, self._reset)
-        results = [self._status, self._image, self._words, self._code]
-        body = side_by_side([self._day, w.HBox([self._back])], results)
-        self.children = [self._style, label("title", repr(reports).partition("\n")[0]), body]
-        with self._attempt():
-            self._reset()
+        self._on(self._longest, self._redraw)
+        controls = [self._day, self._longest, w.HBox([self._back])]
+        self._open(repr(reports).partition("\n")[0], controls)
+
+    @property
+    def _max_delay(self) -> int | None:
+        text = self._longest.value.strip()
+        if text and not text.isdecimal():
+            raise ValueError(f"“Max. delay” must be a whole number of days or empty, not {text!r}.")
+        return int(text) if text else None
 
     @property
     def data(self) -> Reports:
@@ -112,27 +117,33 @@ class ReportsExplorer(Frame):
     def nowcast(self) -> Nowcast:
         """The nowcast on show."""
         with quiet():
-            return self._nowcast(self._day.value)
+            return self._nowcast(self._day.value, self._max_delay)
 
     @property
     def code(self) -> str:
         """The Python that gives `nowcast`."""
         known = call("data.as_of", source(self._day.value))
+        imports, longest = "import epinb as ep", self._max_delay
+        options = {} if longest is None else {"max_delay": longest}
         if self._model is not None:
-            known = call(f"{source(self._model)}.fit", known)
-        made = call("ep.nowcast", known, paths=_PATHS, rng=1)
-        imports = "import epinb as ep"
-        if self._model is not None and self._model.priors:
-            imports = f"from scipy import stats\n{imports}"
+            known, options = (
+                call(f"{source(self._model.replace(max_delay=longest))}.fit", known),
+                {},
+            )
+            if self._model.priors:
+                imports = f"from scipy import stats\n{imports}"
+        made = call("ep.nowcast", known, **options, paths=_PATHS, rng=1)
         return f"{imports}\n{self._reading}\nnowcast = {made}"
 
-    def _nowcast_on(self, day: date) -> Nowcast:
+    def _nowcast_on(self, day: date, longest: int | None) -> Nowcast:
         known = self._whole.as_of(day)
-        subject = known if self._model is None else self._model.fit(known)
-        return nowcast(subject, paths=_PATHS, rng=1)
+        if self._model is None:
+            return nowcast(known, max_delay=longest, paths=_PATHS, rng=1)
+        return nowcast(self._model.replace(max_delay=longest).fit(known), paths=_PATHS, rng=1)
 
     def _reset(self) -> None:
-        self._day.value = self._start
+        given = None if self._model is None else self._model.max_delay
+        self._day.value, self._longest.value = self._start, "" if given is None else str(given)
         self._redraw()
 
     def _redraw(self) -> None:

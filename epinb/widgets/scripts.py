@@ -68,7 +68,10 @@ def _written(series: Series | Reports) -> str:
         shipped, code = dataset(name), call("ep.dataset", source(name))
         if series == shipped:
             return code
-        if isinstance(series, Series) and name in NAMES:
+        if isinstance(series, Reports) and isinstance(shipped, Reports):
+            if series == shipped.cut(series.known_on):
+                return f"{code}.as_of({source(series.known_on)})"
+        elif isinstance(series, Series) and name in NAMES:
             end = float(min(series.window[1], shipped.window[1]))
             if series == shipped.between(None, end):
                 return f"{code}.between(None, {source(end)})"

@@ -8,6 +8,7 @@ __all__ = ['choices', 'Recipe', 'recipe_of', 'Tuning', 'findings']
 # %% ../../nbs/api/widgets/tuning.ipynb #9aab7f26
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..compartments.diffusion.model import ItoSIR
 from ..compartments.sir import SEIR, SIR
 from ..compartments.sveilr.model import SVEILR
 from ..data.counts import Counts
+from ..data.reports import Reports
 from ..data.series import as_series
 from ..data.snapshots import Snapshots
 from ..data.trajectory import Trajectory
@@ -27,19 +29,21 @@ from ..inference.fit import Fit
 from ..inference.model import estimate
 from ..inference.posterior import Posterior
 from ..latent.renewal import Renewal
-from ..parts.kernels.kernel import Kernel
 from ..parts.kernels.spatial import SpatialGaussian
 from ..parts.marks import MarkExponential, MarkPower
 from ..processes.hawkesn import HawkesN
 from ..processes.intensity import Intensity
 from ..processes.models import Hawkes, Poisson
 from ..processes.recursive import Recursive
-from .defaults import swap_kernel, with_kernel
+from .canvas import rounded
+from .kernel_choice import NO_KERNEL, KernelMemory, kernel_name, kernel_of
 from .scripts import call, source
 
 # %% ../../nbs/api/widgets/tuning.ipynb #745bb65a
 def choices(data: Any) -> dict[str, Any]:
     """Models that could be fitted to `data`, by name."""
+    if isinstance(data, Reports):
+        return {"Renewal": Renewal()}
     first = as_series(data)[0]
     if isinstance(first, Snapshots | Trajectory):
         seen = set(first.sizes)
@@ -85,14 +89,29 @@ def _code(model: Any, initial: Mapping[str, float] | None = None) -> str:
     return f"{imports}model = {source(model)}\nfit = {call('model.fit', 'data', **start)}"
 
 
+def _lags(model: Renewal) -> set[str]:
+    """The parameters of the serial interval and of the delay."""
+    return set(model.flat_values()) - set(Renewal().flat_values())
+
+
+def _without_default_priors(free: Any, data: Any) -> Any:
+    """`free` as a user would write it, if its own priors are those that it takes by default."""
+    if not isinstance(free, Renewal):
+        return free
+    bare = free.freed(free.priors.keys() - _lags(free))
+    return bare if bare.on_dates(data).priors == free.priors else free
+
+
 def recipe_of(fit: Fit) -> Recipe:
     """The code for a fit that was made elsewhere."""
     if isinstance(fit, Posterior):
         stochastic = {"stochastic": True} if fit.stochastic else {}
         sampling = call("ep.sample", "model", "data", **stochastic)
+        sampling += "  # new draws, so the numbers differ a little"
         return Recipe(fit, _code(fit.unfitted).replace("model.fit(data)", sampling))
     if not len(fit.trace):
-        free, start = fit.unfitted, {k: fit.params[k] for k in fit.estimated}
+        free = _without_default_priors(fit.unfitted, fit.data)
+        start = {k: fit.params[k] for k in fit.estimated}
         with suppress(ValueError), quiet():
             if free.fit(fit.data).model == fit.model:
                 return Recipe(fit, _code(free))
@@ -112,11 +131,26 @@ def _best(free: Any, data: Any, start: Mapping[str, float]) -> Recipe:
     return Recipe(plain, _code(free))
 
 # %% ../../nbs/api/widgets/tuning.ipynb #472d4b47
+@dataclass
+class _Choices:
+    """What the user has chosen so far, which goes along from model to model."""
+
+    models: dict[str, "Tuning"] = field(default_factory=dict)
+    kernels: KernelMemory = field(default_factory=KernelMemory)
+    kernel: str = NO_KERNEL  # the last in use
+    all_fixed: bool = False  # whether all of its values were
+    fixed: set[str] = field(default_factory=set)  # among the parameters of any kernel
+
+
+def _kernel_parameters(model: Any) -> set[str]:
+    return set(kernel.flat_values()) if (kernel := kernel_of(model)) else set()
+
+
 class Tuning:
     """A filled `model` of `data`, the names `fixed` in a fit, and the `last` estimate."""
 
     def __init__(self, data: Any, model: Any, last: Recipe | None = None) -> None:
-        self.data, self.series, self.last, self._moved = data, as_series(data), last, last
+        self.data, self.last, self._moved = data, last, last
         self.priors = model.priors if last is None else last.fit.priors
         likelihood = model.bind(data)
         unknown = likelihood.unknowns
@@ -124,21 +158,19 @@ class Tuning:
         self.model = model.with_values({name: float(start[name]) for name in unknown}, check=True)
         free = unknown if last is None else last.fit.estimated
         self.fixed = {p.name for p in self.parameters if p.name not in free}
-        self._kernels: dict[str, tuple[Kernel, set[str]]] = {}  # as last left, with what was fixed
-        self._models: dict[str, Tuning] = {}
-        self._kernel_name = ""
+        self._chosen = _Choices()
 
     @property
     def parameters(self) -> list[Parameter]:
         """The parameters on which the likelihood of these data depends, and those `given`."""
         applies, given = self.model.bind(self.data).applies, self.given
-        return [p for p in self.model.parameters() if applies(p) or p.name in given]
+        declared = self.model.at_prior_medians().parameters()
+        return [p for p in declared if applies(p) or p.name in given]
 
     @property
     def given(self) -> set[str]:
-        """The names that no fit can estimate: those of the serial interval in `Renewal`."""
-        kernel = self.model.kernel if isinstance(self.model, Renewal) else None
-        return set() if kernel is None else set(kernel.flat_values())
+        """The names that no fit can estimate: those of the lags in `Renewal`."""
+        return _lags(self.model) if isinstance(self.model, Renewal) else set()
 
     @property
     def free(self) -> dict[str, float]:
@@ -161,81 +193,83 @@ class Tuning:
         return bool(fit and fit.model.freed(fit.estimated) == self.model.freed(self.free))
 
     def move(self, values: Mapping[str, float]) -> None:
-        """Set some values."""
-        self.model = self.model.with_values(values, check=True)
+        """Set some values. A given lag keeps its prior while it stays at the median."""
+        before = self.model.at_prior_medians().flat_values()
+        moved = {name: value for name, value in values.items() if value != before[name]}
+        self.model = self.model.with_values(moved, check=True)
 
     def estimate(self) -> None:
         """Fit the parameters that are not fixed."""
         unfitted = self.model.with_values({name: self.priors.get(name) for name in self.free})
-        self.last = _best(unfitted, self.data, self.free)
+        self.last = _best(_without_default_priors(unfitted, self.data), self.data, self.free)
         self.model = self.last.fit.model
 
-    def _put_kernel_aside(self) -> None:
-        if (kernel := self.model.part(Kernel)) is not None:
-            self._kernel_name = type(kernel).__name__
-            self._kernels[self._kernel_name] = kernel, self.fixed & set(kernel.flat_values())
-            self.fixed -= set(kernel.flat_values())
+    def _keep_kernel(self) -> None:
+        chosen = self._chosen
+        if names := _kernel_parameters(self.model):
+            chosen.kernels.keep(self.model)
+            chosen.kernel, chosen.all_fixed = kernel_name(self.model), names <= self.fixed
+            chosen.fixed = (chosen.fixed - names) | (self.fixed & names)
 
     def _take_kernel(self, name: str) -> None:
-        kernel, fixed = self._kernels[name]
-        self.model, self.fixed = swap_kernel(self.model, kernel), self.fixed | fixed
-
-    def _take_given_kernel(self) -> None:
-        """Take the kernel only if all of it is fixed, as R must not rest on a fitted lag."""
-        self.model = self.model.replace(kernel=None)
-        if self._kernel_name:
-            kernel, fixed = self._kernels[self._kernel_name]
-            if fixed == set(kernel.flat_values()):
-                self._take_kernel(self._kernel_name)
+        others = self.fixed - _kernel_parameters(self.model)
+        self.model = self._chosen.kernels.given_to(
+            self.model, name, isinstance(self.model, Renewal)
+        )
+        self.fixed = others | (self._chosen.fixed & _kernel_parameters(self.model)) | self.given
 
     def change_kernel(self, name: str) -> None:
         """Take a kernel of another class. A value that carries over stays fixed if it was."""
-        old, changed = self.model.flat_values(), with_kernel(self.model, name)
-        new = changed.kernel.flat_values()
-        kept = {key for key in self.fixed & set(new) if new[key] == old[key]}
-        self._put_kernel_aside()
-        if kept - {"delay"} or name not in self._kernels:
-            self._kernels[name] = changed.kernel, kept
+        self._keep_kernel()
         self._take_kernel(name)
-        self.fixed |= self.given
 
     def change_model(self, name: str, model: Any, leaving: str) -> "Tuning":
         """The state of the `model` called `name`. This one is kept under the name `leaving`."""
-        fixed = set(self.fixed)
-        self._put_kernel_aside()
-        self.fixed, self._models[leaving] = fixed, self
-        if self._kernel_name and model.part(Kernel) and not isinstance(model, Renewal):
-            kernel, given = self._kernels[self._kernel_name]
-            model = swap_kernel(model, kernel.freed(set(kernel.flat_values()) - given))
-        other = self._models.get(name) or Tuning(self.data, model)
-        other._put_kernel_aside()
-        other._kernels, other._models = other._kernels | self._kernels, self._models
-        other._kernel_name = self._kernel_name or other._kernel_name
-        if isinstance(other.model, Renewal):
-            other._take_given_kernel()
-        elif other.model.part(Kernel) is not None:
-            other._take_kernel(other._kernel_name)
-        other.last = other.last or self.last
+        self._keep_kernel()
+        chosen = self._chosen
+        chosen.models[leaving], kernel = self, chosen.kernel
+        if isinstance(model, Renewal):  # R must not rest on a lag that was fitted
+            kernel = kernel if chosen.all_fixed else NO_KERNEL
+        elif kernel_of(model) and kernel != NO_KERNEL:
+            model = chosen.kernels.given_to(model, kernel)
+            model = model.freed(_kernel_parameters(model) - chosen.fixed)
+        other = chosen.models.get(name) or Tuning(self.data, model)
+        other._chosen, other.last = chosen, other.last or self.last
+        if isinstance(model, Renewal) or (kernel_of(model) and kernel != NO_KERNEL):
+            other._take_kernel(kernel)
         return other
 
 # %% ../../nbs/api/widgets/tuning.ipynb #8e4580ff
-def findings(tuning: Tuning, checks: Callable[[Fit], Diagnostics]) -> list[str]:
-    """The log-likelihood in words and, for an estimate, its errors and its checks."""
+def _estimates(fit: Fit, errors: bool) -> list[str]:
+    values = {name: f"{name} = {digits(value)}" for name, value in fit.params.items()}
+    if isinstance(fit, Posterior):
+        for name in fit.estimated:
+            values[name] += " ({} to {})".format(*map(rounded, fit.interval(name)))
+        curve = " The curve and its residuals are those of the ODE." if fit.stochastic else ""
+        return [
+            f"Posterior medians with 95% credible intervals: {', '.join(values.values())}.{curve}",
+            "Fit does not sample: it finds the best single values. Reset restores the posterior.",
+        ]
+    if not errors:
+        return [f"Estimates: {', '.join(values.values())}."]
+    for name, error in fit.stderr.items():
+        values[name] += f" ± {rounded(error, 2)}" if np.isfinite(error) else ""
+    return [f"Estimates with standard errors: {', '.join(values.values())}."]
+
+
+def findings(
+    tuning: Tuning, checks: Callable[[Fit], Diagnostics], errors: bool = True
+) -> list[str]:
+    """The log-likelihood in words and, for an estimate, its checks and any `errors`."""
     fit, last = tuning.current.fit, tuning.last
+    text = f"Log-likelihood {fit.loglik:.2f}"
     if last is None or fit is not last.fit:
-        text = f"Log-likelihood {fit.loglik:.2f}"
         if last is not None and last.fit.likelihood().density_of == fit.likelihood().density_of:
             gap = fit.loglik - last.fit.loglik
             text += f", {abs(gap):,.2f} {'above' if gap > 0 else 'below'} the last fit"
         return [f"{text}. Press Fit to estimate the parameters that are not fixed."]
-    errors = {name: f" ± {e:.2g}" if np.isfinite(e) else "" for name, e in fit.stderr.items()}
-    values = [f"{name} = {digits(value)}{errors[name]}" for name, value in fit.params.items()]
-    sentences = [f"Log-likelihood {fit.loglik:.2f}, AIC {fit.aic:.2f}."]
-    if values:
-        sentences.append(f"Estimates with standard errors: {', '.join(values)}.")
+    text += " at the medians." if isinstance(fit, Posterior) else f", AIC {fit.aic:.2f}."
     with suppress(DataError):  # there may be nothing to check
         failed = ", ".join(checks(fit).failed())
-        sentences[0] += (
-            f" It fails its checks of: {failed}." if failed else " It passes its checks."
-        )
-    return sentences
+        text += f" It fails its checks of: {failed}." if failed else " It passes its checks."
+    return [text, *_estimates(fit, errors)] if fit.estimated else [text]

@@ -256,9 +256,9 @@ def test_the_explorers_in_jupyterlab(page, explorers, tmp_path):
     expect(renewal).to_contain_text("R at the end")
     rewrite_a_transition(editor)
 
-    expect(reports).to_contain_text("By 2011-05-26")
+    expect(reports).to_contain_text("Reported by 2011-05-26")
     reports.locator(".noUi-handle").press("ArrowRight")
-    expect(reports).to_contain_text("By 2011-05-27")
+    expect(reports).to_contain_text("Reported by 2011-05-27")
 
     lesson.locator(".noUi-handle").press("ArrowRight")
     expect(lesson).to_contain_text("Iteration 1 on")

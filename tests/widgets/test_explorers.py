@@ -364,9 +364,7 @@ def test_the_as_of_day_moves_a_nowcast_that_sees_nothing_later():
     assert_allclose(explorer.nowcast.paths, expected)
     assert_allclose(pasted(explorer.code)["nowcast"].paths, expected)
     middle, truth = np.median(expected.sum(axis=1)), hus.counts.values[:27].sum()
-    assert f"360 cases were reported. The nowcast for those periods is {middle:.0f}" in words(
-        explorer
-    )
+    assert f": 360 cases. The nowcast for those periods is {middle:.0f}" in words(explorer)
     assert f"they had {truth:.0f}," in words(explorer)
     for index in 0, len(explorer._day.options) - 1:
         explorer._day.index = index

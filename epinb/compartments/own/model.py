@@ -9,21 +9,19 @@ __all__ = ['Value', 'Compartments']
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from html import escape
-from keyword import iskeyword
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from ...base.checks import Seed, number
-from ...base.components import brief
-from ...base.errors import DataError
+from ...base.checks import Floats, Seed, number
+from ...base.errors import DataError, FitWarning, warn
 from ...base.parameters import Parameter, checked_value
+from ..infection import NOT_CONTAGIOUS, roles
 from ..jumps.general import GeneralLikelihood
 from ..jumps.thinning import exact_course
 from ..model import CompartmentModel
 from ..ode.snapshots import SnapshotLikelihood
-from .display import diagram, equations, mathml
+from .display import equations, overview, settings
 from .fitting import OwnLikelihood
 from .names import case_twins, check_compartments, check_parameters
 from .reading import REPORTING, Form, ends, form_of, tidied
@@ -53,12 +51,6 @@ def _hashable(value: Any) -> Any:
     if isinstance(value, dict):
         return tuple((key, _hashable(item)) for key, item in value.items())
     return value
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key!r}: {_shown(item)}" for key, item in value.items()) + "}"
-    return brief(value)
 
 # %% ../../../nbs/api/compartments/own/model.ipynb #08fca327
 class Compartments(CompartmentModel):
@@ -211,6 +203,11 @@ class Compartments(CompartmentModel):
         names = tuple(move.name for move in self._pooled.table.transitions if move.case)
         return names if len(names) > 1 else names[0]
 
+    @property
+    def mean_contacts(self) -> float:
+        """The contacts of a typical early case, or 1 for a model without a contact matrix."""
+        return self._strata.mean_contacts if self._strata else 1.0
+
     def _argument(self, name: str) -> Any:
         """A parameter as the constructor takes it: a dict, if it is given by stratum."""
         if self._strata is None or name in vars(self):
@@ -233,6 +230,11 @@ class Compartments(CompartmentModel):
             raise DataError("A model with strata fits one Panel, and not a list of them.")
         is_counts = isinstance(series[0], Counts)
         return (StratifiedLikelihood if is_counts else SnapshotLikelihood)(self, series)
+
+    def _trajectory(self, t: Floats, sizes: Floats, end: float) -> Trajectory:
+        if not roles(self.table).infections.any():
+            warn(FitWarning, NOT_CONTAGIOUS)
+        return super()._trajectory(t, sizes, end)
 
     def simulate(self, end: float, *, rng: Seed = None) -> Trajectory:
         """An exact simulation in whole people from time 0 to `end`, with a row for each event."""
@@ -311,27 +313,9 @@ class Compartments(CompartmentModel):
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), **self.arguments()), ()
 
-    def _settings(self) -> str:
-        usual = {
-            "transitions": self.transitions,
-            "cases": next(iter(self.transitions)),
-            "seen": 1,
-        }
-        texts = {k: _shown(v) for k, v in self.arguments().items() if v != usual.get(k)}
-        if self._strata and self._strata.contacts and len(self._strata.labels) > 4:
-            texts["contacts"] = "..."
-        return ", ".join(
-            f"**{{{k!r}: {v}}}" if iskeyword(k) else f"{k}={v}" for k, v in texts.items()
-        )
-
     def __repr__(self) -> str:
-        return f"Compartments({self.transitions}, {self._settings()})"
+        return f"Compartments({self.transitions}, {settings(self.arguments())})"
 
     def _repr_html_(self) -> str:
-        free = ", ".join(p.name for p in self.parameters() if p.value is None and not p.optional)
-        lines = [f"<b>Compartments</b> with {escape(self._settings())}"]
-        if free:
-            lines.append(f"To be estimated: {escape(free)}")
-        table = as_written(self._pooled.table)
-        figures = diagram(self._pooled.table) + "<br>" + mathml(table)
-        return f'<div class="tex2jax_ignore"><p>{"<br>".join(lines)}</p>{figures}</div>'
+        free = [p.name for p in self.parameters() if p.value is None and not p.optional]
+        return overview(self.arguments(), free, self._pooled.table, as_written(self._pooled.table))

@@ -12,6 +12,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from ...base.parameters import UnknownName
+from ...base.remedies import passing
 from .display import GREEK
 from .reading import Form, ends
 from ..rates import Tree, factors, names_in
@@ -29,14 +30,14 @@ def case_twins(rates: Mapping[str, str], initial: Collection[str]) -> dict[str, 
     }
 
 
-def check_compartments(rates: Mapping[str, str], initial: Collection[str]) -> None:
+def check_compartments(rates: Mapping[str, str], initial: Mapping[str, Any]) -> None:
     """Refuse a compartment that looks like a slip for another."""
     if twins := case_twins(rates, initial):
         name, other = twins.popitem()
         arrow = next(arrow for arrow in rates if name in ends(arrow)[1:])
         raise ValueError(
             f"{arrow!r} has the compartment {name}, which differs only in case from {other}. "
-            f"Correct it. If they are two compartments, add {name!r}: 0 to initial."
+            "Correct it, or " + passing("initial", {**initial, name: 0}) + " if they are two."
         )
 
 # %% ../../../nbs/api/compartments/own/names.ipynb #a189b15a
@@ -88,5 +89,5 @@ def check_parameters(form: Form, given: Mapping[str, Any], taken: Sequence[str])
                 lacks = "" if move.source in (None, *used) else f", and lacks {move.source}"
                 raise ValueError(
                     f"The rate of {move.name!r} has the unknown name {name}{lacks}. Did you mean "
-                    f"{meant}? Correct it, or pass {name}=None if it is a parameter."
+                    f"{meant}? Correct it, or " + passing(name, None) + " if it is a parameter."
                 )

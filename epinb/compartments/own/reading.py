@@ -23,6 +23,7 @@ from epinb.base.parameters import (
     Role,
     parameter,
 )
+from ...base.remedies import argument
 from ..infection import roles
 from ..rates import CONTACTS, FUNCTIONS, NAME, Tree, factors, names_in, parse
 from ..table import Table, Transition
@@ -188,7 +189,7 @@ def _check_order(table: Table, started: tuple[str, ...]) -> None:
         raise ValueError(
             f"Nobody starts in {moves[0].source}, as the rest of N goes to the first compartment "
             f"named, which is {table.compartments[0]}. Put {moves[0].name!r} first, or give "
-            f"{moves[0].source} a size in initial."
+            f"{moves[0].source} a size in " + argument("initial") + "."
         )
 
 

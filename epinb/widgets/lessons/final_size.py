@@ -18,6 +18,7 @@ from ..canvas import Mark, Panel, View
 from ..controls import dial
 from .lesson import Lesson
 from ..model_views import size_bars
+from ...workflows.wording import counted
 
 # %% ../../../nbs/api/widgets/lessons/final_size.ipynb #ec31e1c4
 _N = 300
@@ -66,7 +67,8 @@ def narrowing(seen: int = 15, R0: float = 2.0, draw: int = 1) -> View:
             ),
         ],
         [
-            f"Day {now:.0f}: {len(so_far.infections())} cases so far, of {cases[-1]:.0f} in all.",
+            f"Day {now:.0f}: {counted(len(so_far.infections()), 'case')} so far, "
+            f"of {cases[-1]:.0f} in all.",
             f"From every event: {full.mean:.0f} expected, standard deviation {full.sd:.1f}.",
             f"From infections: {partial.mean:.0f} expected, standard deviation {partial.sd:.1f}.",
         ],

@@ -13,27 +13,21 @@ import ipywidgets as w
 
 from ..canvas import View
 from ..controls import Control
-from ..frame import Frame, button, label, markup, side_by_side
+from ..frame import Explorer, label, markup
 
 # %% ../../../nbs/api/widgets/lessons/lesson.ipynb #df6704d5
-class Lesson(Frame):
+class Lesson(Explorer):
     """An explorer of `view`, which is called with the value of each named control."""
 
     def __init__(self, title: str, view: Callable[..., View], *tips: str, **controls: Any) -> None:
         super().__init__()
         self.controls, self._view = controls, view
         self._start = {name: control.value for name, control in controls.items()}
-        self._back = button("Reset", "Go back to the start")
         self._buttons = w.HBox([self._back])
         for control in controls.values():
             self._on(control, self._redraw)
-        self._on(self._back, self._reset)
         advice = [label("heading", "What to try"), w.HTML(markup("text", *tips))] if tips else []
-        results = [self._status, self._image, self._words, *advice]
-        body = side_by_side([*controls.values(), self._buttons], results)
-        self.children = [self._style, label("title", title), body]
-        with self._attempt():
-            self._redraw()
+        self._open(title, [*controls.values(), self._buttons], *advice)
 
     def add_play(self, name: str) -> None:
         """Add buttons that run through the notches of one control."""
