@@ -107,7 +107,7 @@ def roles(table: Table) -> Roles:
 
 NOT_CONTAGIOUS = (
     "Nothing is contagious in this model, as no rate of falling ill rises with the number of "
-    "people who are ill. If that is a slip, multiply the rate by them, as I does in beta*S*I/N."
+    "people who are ill. If that is a slip, correct the rate of infection, as in beta*S*I/N."
 )
 
 

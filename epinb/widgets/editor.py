@@ -60,7 +60,8 @@ def _rebuilt(known: Mapping[str, Any], rates: dict[str, str]) -> Compartments:
     numbers = {name: value for name, value in own.items() if isinstance(value, float)}
     initial = {name: size for name, size in known["initial"].items() if name in places}
     counted = [known["cases"]] if isinstance(known["cases"], str) else known["cases"]
-    arguments = own | dict.fromkeys(numbers) | {k: known[k] for k in ("N", "seen", "dispersion")}
+    arguments: dict[str, Any] = own | dict.fromkeys(numbers)
+    arguments |= {k: known[k] for k in ("N", "seen", "dispersion")}
     arguments |= {
         "transitions": rates,
         "initial": initial or {places[:2][-1]: min(known["initial"].values(), default=0) or 10},

@@ -114,11 +114,13 @@ def explore(thing: Any = None) -> Any:
         )
     if isinstance(thing, Fit | Series | list | tuple):
         return FitExplorer(thing)
-    if isinstance(thing, Panel | PanelAnalysis):
-        name = "panel" if isinstance(thing, Panel) else "analysis"
+    if isinstance(thing, Panel):
         raise ValueError(
-            f"explore takes one place at a time: explore({name}[{next(iter(thing))!r}])."
+            f"explore takes one series of a Panel: explore(panel[{next(iter(thing))!r}]), or "
+            "explore(panel.total())."
         )
+    if isinstance(thing, PanelAnalysis):
+        raise ValueError(f"explore takes one place: explore(analysis[{next(iter(thing))!r}]).")
     raise ValueError(
         f"explore takes a model, a fit or data, not {type(thing).__name__}. For a file or a "
         "table, use explore(read(...)), or explore() and upload it. The lessons are "

@@ -18,7 +18,7 @@ from ..data.counts import Counts
 from ..data.reports import Reports
 from ..data.series import as_series, describe, observations
 from ..diagnostics.diagnose import Diagnostics, diagnose
-from ..forecasting.nowcast import nowcast
+from ..forecasting.nowcast import Nowcast, nowcast
 from ..inference.continuing import COMPLETED
 from ..inference.fit import Fit
 from ..inference.posterior import Posterior
@@ -47,6 +47,10 @@ from .tuning import Tuning, choices, findings, recipe_of
 # %% ../../nbs/api/widgets/fit_explorer.ipynb #5d63b1df
 def _checks(fit: Fit) -> Diagnostics:
     return diagnose(fit, rng=1)
+
+
+def _nowcast(fit: Fit) -> Nowcast:
+    return nowcast(fit, rng=1)
 
 
 _WORDING = naming(kernel="a “kernel” with fixed values")
@@ -95,7 +99,7 @@ class FitExplorer(Explorer):
         self._first_horizon, self._shown = horizon, self._name
         self._checks = lru_cache(2)(lambda fit: checks if checks and fit is thing else _checks(fit))
         self._outlook = lru_cache(4)(lambda fit, k, horizon: outlook(fit, self._all[k], horizon))
-        self._nowcast = lru_cache(4)(lambda fit: nowcast(fit, rng=1))
+        self._nowcast = lru_cache(4)(_nowcast)
         self._course = lru_cache(8)(transmission_view)
         title = repr(data).partition("\n")[0] if isinstance(data, Reports) else describe(self._all)
         self._open(f"{title}, {_IMPUTED}" if self._imputed else title, self._made_controls(horizon))

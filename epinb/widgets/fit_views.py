@@ -177,7 +177,8 @@ def late_view(result: Nowcast) -> View:
     """The counts as reported, and what they will become."""
     counts, marks = result.reports.counts, nowcast_marks(result)
     panel = data_panel(counts, "Reports and nowcast", *marks, label="reported so far")
-    return View([panel._replace(ylim=None)], [nowcast_total(result)[0]], result.notes)
+    top = round_up(2 * np.nan_to_num(np.median(result.paths, axis=0)).max()) or 1
+    return View([panel._replace(ylim=(0, top))], [nowcast_total(result)[0]], result.notes)
 
 # %% ../../nbs/api/widgets/fit_views.ipynb #dae72e96
 HORIZON = 26
@@ -220,7 +221,7 @@ def forecast_view(ahead: Outlook, series: Any, horizon: int, late: Nowcast | Non
         shown = max(12, 2 * horizon)
         marks.append(bars(edges[-shown - 1 :], values[-shown:], GREY))
         if late is not None:
-            marks += [mark._replace(label="") for mark in nowcast_marks(late, last=shown)]
+            marks.append(nowcast_marks(late, last=shown)[1]._replace(label=""))
     if count:
         levels = np.quantile(paths, [0.025, 0.975, 0.25, 0.75, 0.5], axis=0)
         x, y = stairs(end + period * np.arange(count + 1), levels)

@@ -86,11 +86,15 @@ def _distances(space: Any) -> View:
     return View([panel], ["The runs are on a plane without borders, so no case is lost."])
 
 
+def _per(origin: Any) -> str:
+    return "cases per time unit" if origin is None else "cases per day"
+
+
 def _curves(process: Intensity, t: Floats, origin: Any) -> View:
     """The background and the reproduction number, where they change with time."""
     panels = []
     for title, unit, curve in [
-        ("Background", "cases per time unit", process.mu),
+        ("Background", _per(origin), process.mu),
         ("Reproduction number", "cases per case", process.kappa),
     ]:
         if np.ptp(values := curve.at(t)[0]) > 0:
@@ -110,7 +114,7 @@ def _point_view(model: Any, end: float, runs: int = 20, seed: int = 1) -> View:
     so_far = [cloud(t[::4], cases[:, ::4]), *marks(cases)]
     panels = [
         Panel("Cases so far", "time", "cases", so_far, origin),
-        Panel("Intensity", "time", "cases per time unit", marks(intensity), origin),
+        Panel("Intensity", "time", _per(origin), marks(intensity), origin),
     ]
     if np.isnan(cases).any():
         views = [View(panels, notes=[_CUT])]

@@ -65,7 +65,8 @@ def transmission_view(fit: Fit) -> View:
     panel = Panel(title, "time", name, marks, counts.origin, ylim=(top * (steady - 1), top))
     p = table["p_growing"].iloc[-1]
     probability = "over 99%" if p > 0.99 else "under 1%" if p < 0.01 else f"{p:.0%}"
-    last, least, most = (rounded(values[-1]) for values in (middle, low, high))
+    ends = np.array([middle[-1], low[-1], high[-1]])
+    last, least, most = map(rounded, np.where(steady and ends < 0.001, 0, ends))
     sentence = (
         f"{title} at the end: {last} (95% interval {least} to {most}). "
         f"The probability that cases are growing is {probability}."

@@ -6,11 +6,13 @@
 __all__ = ['GENERATIONS', 'streams_view', 'StreamsExplorer']
 
 # %% ../../nbs/api/widgets/streams_explorer.ipynb #064de4e4
+from itertools import accumulate
 from typing import Any
 
 import ipywidgets as w
 import numpy as np
 
+from ..base.checks import Floats
 from ..base.parameters import Parameter
 from ..base.plotting import BLUE, COLORS, GREY
 from ..inference.fit import Fit
@@ -25,18 +27,21 @@ from .frame import Explorer, label
 GENERATIONS = 12
 
 
+def _generations(matrix: Floats) -> Floats:
+    """The expected cases by generation, stream of the first case, and stream."""
+    return np.array(list(accumulate([matrix] * GENERATIONS, np.matmul)))
+
+
 def streams_view(model: MultivariateHawkes, source: str, factor: float = 1) -> View:
     """The descendants of one case in `source`, with every effect multiplied by `factor`."""
     table = model.branching()
     matrix, labels = factor * table.to_numpy(), list(table.index)
     first = labels.index(source)
-    generations = [matrix[first]]
-    for _ in range(GENERATIONS - 1):
-        generations.append(generations[-1] @ matrix)
+    generations = _generations(matrix)[:, first]
     totals, steps = np.sum(generations, axis=0), np.arange(1, GENERATIONS + 1)
     others = [int(k) for k in np.argsort(-totals, kind="stable") if k != first and totals[k] > 0]
     lines = [
-        Mark("line", steps, np.array(generations)[:, k], color, labels[k][:20])
+        Mark("line", steps, generations[:, k], color, labels[k][:20])
         for k, color in zip([first, *others[:4]], COLORS, strict=False)
     ]
     colors = [*COLORS[1:5], *[GREY] * 26]  # as in the lines
@@ -51,7 +56,7 @@ def streams_view(model: MultivariateHawkes, source: str, factor: float = 1) -> V
     ]
     if reached:
         elsewhere = Panel("Cases elsewhere", "other streams, by rank", "expected cases", reached)
-        panels.insert(1, elsewhere)
+        panels.insert(1, elsewhere._replace(xlim=(0.5, max(len(reached), 5) + 0.5)))
     radius = spectral_radius(matrix)
     outcome = "every chain dies out" if radius < 1 else "some chains can grow without limit"
     most = f", with the most in {labels[others[0]]}" if others else ""
@@ -126,8 +131,8 @@ class StreamsExplorer(Explorer):
 
     def _reset(self) -> None:
         self.model, self._factor.value = self._first, 1.0
-        matrix = self.model.branching().to_numpy()
-        self._source.index = int(np.argmax(matrix.sum(axis=1) - matrix.diagonal()))
+        descendants = _generations(self.model.branching().to_numpy()).sum(axis=(0, 2))
+        self._source.index = int(descendants.argmax())
         self._place()
 
     def _redraw(self) -> None:

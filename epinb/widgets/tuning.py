@@ -252,7 +252,7 @@ def _estimates(fit: Fit, errors: bool) -> list[str]:
         ]
     if not errors:
         return [f"Estimates: {', '.join(values.values())}."]
-    for name, error in fit.stderr.items():
+    for name, error in zip(fit.estimated, fit.stderr, strict=True):
         values[name] += f" ± {rounded(error, 2)}" if np.isfinite(error) else ""
     return [f"Estimates with standard errors: {', '.join(values.values())}."]
 
