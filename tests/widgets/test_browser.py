@@ -60,7 +60,7 @@ def page():
     with sync_playwright() as playwright:
         offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=[offline])
-        page = browser.new_page(viewport={"width": 1300, "height": 1400})
+        page = browser.new_context(viewport={"width": 1300, "height": 1400}).new_page()
         page.set_default_timeout(PATIENCE)
         yield page
         browser.close()
@@ -131,6 +131,33 @@ def upload_small_and_large(page, bench, folder):
     expect(bench.get_by_label("Keep rows", exact=True)).to_have_value("all rows")
 
 
+def no_label_is_cut_off(bench):
+    cut = """labels => labels.filter(label => label.scrollWidth > label.clientWidth)
+        .map(label => label.textContent)"""
+    assert bench.locator(".widget-label:visible").evaluate_all(cut) == []
+
+
+def only_its_own_tab_sees_a_file(page, bench, address, folder):
+    """A reload keeps the file and the settings, and nothing of them is stored or shared."""
+    choose(page, bench, sars_file(folder / "private.csv", 50))
+    expect(bench).to_contain_text("50 rows in private.csv")
+    bench.get_by_label("Disease", exact=True).select_option("SARS")
+    bench.get_by_text("More options", exact=True).click()
+    expect(bench.get_by_text("No row means")).to_be_visible()
+    no_label_is_cut_off(bench)
+    expect(bench).to_contain_text("Lipsitch")
+    page.reload()
+    expect(bench).to_contain_text("50 rows in private.csv")
+    expect(bench.get_by_label("Disease", exact=True)).to_have_value("SARS")
+    stored = page.evaluate("JSON.stringify([sessionStorage, localStorage, document.cookie])")
+    assert not re.search("private|SARS|2003-02", stored)
+    other = page.context.new_page()
+    other.goto(address)
+    expect(other.locator(".epinb").first).to_contain_text("First choose data")
+    assert "private.csv" not in other.content()
+    other.close()
+
+
 def test_the_workbench_as_the_app_serves_it(page, tmp_path):
     asked = []
     page.on("request", lambda request: asked.append(request.url))
@@ -154,7 +181,7 @@ def test_the_workbench_as_the_app_serves_it(page, tmp_path):
 
         bench.get_by_label("Example", exact=True).select_option("measles_german_states_2005")
         bench.get_by_label("As of", exact=True).fill("2006-03-19")
-        expect(bench).to_contain_text("16 series of Counts, each of 63 weeks")
+        expect(bench).to_contain_text("16 places over 63 weeks")
         press(bench, "Fit")
         places = bench.locator(".epinb-sortable tbody td:first-child")
         for first in "Baden-Wuerttemberg", "Thuringia":
@@ -164,11 +191,29 @@ def test_the_workbench_as_the_app_serves_it(page, tmp_path):
         expect(bench).to_contain_text("Report and models")
         fits_a_phone(bench)
 
+        no_label_is_cut_off(bench)
+
         (kernel,) = server.children()
-        page.reload()
-        expect(bench).to_contain_text("First choose data")
-        kernel.wait(60)
-        assert len(server.children()) == 1
+        only_its_own_tab_sees_a_file(page, bench, address, tmp_path)
+        kernels = server.children()
+        assert kernel in kernels
+        assert (
+            len(kernels) == 2
+        )  # this tab's and the other's: the one begun by the reload has ended
+
+        notice = page.get_by_role("alert")
+        expect(notice).to_be_hidden()
+        server.suspend()
+        try:
+            bench.get_by_label("Disease", exact=True).select_option("mumps")
+            expect(notice).to_contain_text("Your last change may not have arrived")
+            expect(bench).to_be_hidden()
+        finally:
+            server.resume()
+        expect(notice).to_be_hidden()
+        kernel.kill()
+        expect(notice).to_contain_text("session has ended")
+        assert bench.get_by_label("Disease", exact=True).evaluate("list => list.inert")
     home = address.partition("?")[0]
     assert [url for url in asked if not url.startswith((home, "data:", "blob:"))] == []
 

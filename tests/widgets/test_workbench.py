@@ -6,10 +6,12 @@ import sys
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from driving import downloads, pages, upload, words
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import epinb as ep
 from epinb.cli import main
@@ -23,10 +25,27 @@ TABLE = pd.DataFrame(
 )
 
 
+HAGELLOCH = Path(ep.__file__).parent / "data/files/measles_hagelloch_1861.csv"
+
+
+def in_sight(widget):
+    """The labels of the controls that a browser would show."""
+    if widget.layout.display == "none":
+        return set()
+    own = {getattr(widget, "description", "")} - {""}
+    return own.union(*map(in_sight, getattr(widget, "children", ())))
+
+
+def keep_rows(bench, column, *labels):
+    choice = bench._form._filters.children[0]
+    choice.column.value = column
+    choice.labels.value = labels
+
+
 def type_the_lag(bench, mean, sd):
     disease = bench._steps.disease
-    disease.name.value = disease.name.options[-1]
-    disease.lag[0].value, disease.lag[1].value = mean, sd
+    disease.choice.value = disease.choice.options[-1]
+    disease.mean.value, disease.sd.value = mean, sd
 
 
 def test_the_screen_the_downloads_and_the_command_line_agree(tmp_path, capsys):
@@ -34,9 +53,9 @@ def test_the_screen_the_downloads_and_the_command_line_agree(tmp_path, capsys):
     bench = ep.explore()
     assert bench._steps._start.disabled
     upload(bench, path.name, path.read_text())
-    bench._steps._horizon.value, bench._steps.disease.name.value = 6, "smallpox"
+    bench._steps._horizon.value, bench._steps.disease.choice.value = 6, "smallpox"
     delay = bench._steps.delay
-    delay.choice.value, delay.lag[0].value, delay.lag[1].value = "type its mean and SD", "12", "2"
+    delay.choice.value, delay.mean.value, delay.sd.value = "type a mean and SD", "12", "2"
     bench._steps._start.click()
     assert bench.analysis.transmission.by_infection
     page = bench._steps.results
@@ -145,16 +164,188 @@ def test_a_choice_that_is_taken_back_shows_its_default_again():
 def test_a_disease_does_not_carry_over_to_other_data():
     bench = ep.explore()
     disease = bench._steps.disease
-    bench._shipped.value, disease.name.value = "sars_hong_kong_2003", "SARS"
+    bench._shipped.value, disease.choice.value = "sars_hong_kong_2003", "SARS"
     assert disease.kernel == ep.serial_interval("SARS")
     assert "Lipsitch" in words(disease)
     upload(bench, "two.csv", TABLE.assign(mumps=1).to_csv(index=False))
     assert disease.kernel is None
-    disease.name.value = "smallpox"
+    disease.choice.value = "smallpox"
     bench._form.pickers["through"].value = date(2024, 2, 10)
     assert disease.kernel == ep.serial_interval("smallpox")
     bench._form.lists["count"].value = "mumps"
     assert disease.kernel is None
+
+
+@pytest.mark.parametrize(
+    ("column", "labels", "is_kept"),
+    [
+        ("region", ["north", "south"], True),
+        ("age", ["0-14", "15+"], True),
+        ("pathogen", ["dengue", "Zika"], False),
+        ("Krankheit", ["Masern", "Mumps"], False),
+    ],
+)
+def test_the_disease_stays_from_place_to_place_but_not_to_another_disease(column, labels, is_kept):
+    bench = ep.explore()
+    table = pd.concat([TABLE.assign(**{column: label}) for label in labels])
+    upload(bench, "long.csv", table.to_csv(index=False))
+    keep_rows(bench, column, labels[0])
+    type_the_lag(bench, "8.4", "3.8")
+    bench._steps.delay.choice.index = 1
+    keep_rows(bench, column, labels[1])
+    assert bench._steps.disease.kernel == (ep.Gamma(8.4, 3.8) if is_kept else None)
+    assert (bench._steps.delay.kernel is not None) == is_kept
+
+
+def test_the_disease_stays_when_each_place_is_a_column():
+    bench = ep.explore()
+    upload(bench, "wide.csv", TABLE.assign(Ohio=1, Iowa=2).to_csv(index=False))
+    bench._form.lists["count"].value, bench._steps.disease.choice.value = "Ohio", "mumps"
+    bench._form.lists["count"].value = "Iowa"
+    assert bench._steps.disease.kernel == ep.serial_interval("mumps")
+
+
+def test_a_control_is_in_sight_only_where_it_applies():
+    bench = ep.explore()
+    bench._shipped.value = "smallpox_kosovo_1972"
+    assert in_sight(bench) == {"Example", "Disease", "Delay", "Horizon", "Fit"}
+    bench._shipped.value = "hus_germany_2011"
+    assert {"As of", "Longest delay of a report"} < in_sight(bench)
+    bench._question.value = "Alerts"
+    assert in_sight(bench) & {"Screen", "Fit", "Estimate"} == {"Screen"}
+    bench._question.index = 0
+    upload(bench, "wide.csv", TABLE.assign(icu=3).to_csv(index=False))
+    assert in_sight(bench) & {"Beds", "Capacity", "Longest delay of a report"} == {"Beds"}
+    bench._steps.outcomes.beds.value = "icu"
+    assert {"Capacity", "Length of stay"} < in_sight(bench)
+    bench._form.lists["by"].value = "columns"
+    assert not in_sight(bench) & {"Beds", "Capacity", "Outcome"}
+
+
+def test_an_uncertain_serial_interval_is_a_prior_on_its_mean():
+    disease = ep.explore()._steps.disease
+    disease.choice.value, disease.error.value = "SARS", "1.5"
+    assert disease.kernel == ep.Gamma(mean=stats.lognorm(1.5 / 8.4, 0, 8.4), sd=3.8)
+    for wrong in "-1", "9", "wide":
+        disease.error.value = wrong
+        with pytest.raises(ValueError, match="SE of the mean"):
+            disease.kernel  # noqa: B018
+
+
+def test_a_delay_is_that_of_fit_delay_and_goes_into_the_analysis():
+    rows = pd.read_csv(HAGELLOCH, parse_dates=["onset", "rash", "death"])
+    bench = ep.explore()
+    as_typed = pd.concat([rows, rows[:5]])[["case", "onset", "rash", "death"]]
+    text = as_typed.rename(columns={"case": "id"}).to_csv(index=False, date_format="%d/%m/%Y")
+    upload(bench, "list.csv", text)
+    bench._form.pickers["through"].value = date(1861, 12, 5)
+    form = bench._delays
+    assert form._earlier.options == ("onset", "rash", "death")
+    form._start.click()
+    fits = [
+        ep.fit_delay(rows.onset, rows.rash, kernel=kernel, as_of="1861-12-05")
+        for kernel in (ep.Gamma(), ep.LogNormal())
+    ]
+    assert_allclose(form.fit.params, min(fits, key=lambda fit: fit.aic).params)
+    assert "list-through-1861-12-05-onset-to-rash-delay.csv" in downloads(bench)
+    delay = bench._steps.delay
+    delay.choice.value = "onset to rash, as estimated"
+    assert set(delay.kernel.priors) == {"mean", "sd"}
+    assert_allclose(delay.kernel.at_prior_medians().mean, form.fit.params["mean"])
+    form._earlier.value, form._later.value = "rash", "onset"
+    assert (form.fit, downloads(bench)) == (None, {})
+    form._start.click()
+    assert "Give the earlier event first" in words(form)
+    upload(bench, "other.csv", TABLE.to_csv(index=False))
+    assert delay.kernel is None
+    assert form._start.disabled
+
+
+def test_rows_without_an_onset_are_used_once_their_report_date_is_named():
+    rows = pd.read_csv(HAGELLOCH.with_name("hus_germany_2011.csv"))
+    rows.loc[::5, "admitted"] = None
+    bench = ep.explore()
+    upload(bench, "hus.csv", rows.rename(columns={"admitted": "onset"}).to_csv(index=False))
+    assert "set “Reported on” to “reported”" in words(bench)
+    bench._form.lists["reported"].value = "reported"
+    assert "504 cases in 55 days, 12 May to 5 Jul 2011; 126 more with only" in words(bench)
+
+
+def test_an_exposure_may_be_a_window():
+    rng = np.random.default_rng(0)
+    days = np.cumsum([rng.integers(30, size=40), rng.integers(5, size=40), rng.poisson(6, 40)], 0)
+    arrived, left, onset = (pd.Timestamp("2024-01-01") + pd.to_timedelta(d, "D") for d in days)
+    rows = pd.DataFrame({"arrived": arrived, "left": left, "onset": onset})
+    bench = ep.explore()
+    upload(bench, "travellers.csv", rows.to_csv(index=False))
+    form = bench._delays
+    form._until.value, form._later.value = "left", "onset"
+    form._start.click()
+    assert form.fit.data == ep.fit_delay((rows.arrived, rows.left), rows.onset).data
+
+
+def test_the_rows_of_a_table_of_counts_are_not_taken_for_cases():
+    bench = ep.explore()
+    table = TABLE.assign(report=TABLE["date"] + pd.Timedelta(days=2))
+    upload(bench, "counts.csv", table.to_csv(index=False))
+    bench._delays._start.click()
+    assert "needs a row for each case" in words(bench._delays)
+
+
+def test_the_end_of_an_outbreak_follows_from_the_assumed_r():
+    bench = ep.explore()
+    cases = [3, 1, 2, 0, 1, *[0] * 12]
+    upload(bench, "few.csv", TABLE[: len(cases)].assign(cases=cases).to_csv(index=False))
+    bench._steps._start.click()
+    bench._steps.results._ending._run.click()
+    assert "Choose a “Disease”" in words(bench._steps.results._ending)
+    bench._steps.disease.choice.value = "SARS"
+    bench._steps._start.click()
+    form = bench._steps.results._ending
+    form._r.value = 2
+    form._run.click()
+    waited = len(cases) - np.arange(len(cases)) - 0.5  # since the middle of each day
+    still_to_cause = 2 * np.dot(cases, 1 - ep.serial_interval("SARS").cdf(waited))
+    assert_allclose(form.result.p_over, np.exp(-still_to_cause), rtol=0.02)
+    assert f"is {form.result.p_over:.0%}. " in words(form)
+    form._r.value = 3
+    assert "probability" not in words(form)
+
+
+def test_late_reports_by_two_columns_have_a_nowcast_and_rates():
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=21)
+    rows = [
+        (day, day + pd.Timedelta(days=wait), region, age, rng.poisson(20))
+        for day in days
+        for wait in range(min(3, (days[-1] - day).days + 1))
+        for region, age in [("19", "0-14"), ("19", "15+"), ("23", "0-14")]
+    ]
+    table = pd.DataFrame(rows, columns=["onset", "report", "region", "age", "cases"])
+    bench = ep.explore()
+    upload(bench, "late.csv", table.to_csv(index=False))
+    form, steps = bench._form, bench._steps
+    form.lists["reported"].value, form.lists["by"].value = "report", "region"
+    form.groups.value = "age"
+    assert "3 places over 21 days, 1 Jan to 21 Jan 2024; as known on 21 Jan 2024" in words(bench)
+    sizes = "place,size\n19 / 0-14,1000\n19 / 15+,4000\n23 / 0-14,500"
+    upload(steps.files["population"], "sizes.csv", sizes)
+    steps._longest.value = "2"
+    steps._start.click()
+    assert bench.analysis["19 / 15+"].nowcast.max_delay == 2
+    assert not re.search(r"Panel|series of|Reports", words(bench))
+    assert "nowcast, last 4 days" in words(bench)
+    nowcast = pd.read_csv(io.StringIO(downloads(bench)["late-nowcast.csv"]))
+    assert len(nowcast) == 3 * 21
+    assert nowcast["reported"].sum() == table["cases"].sum()
+    place = bench.analysis.to_frame().loc["23 / 0-14"]
+    assert place["recent_per_100k"] == 200 * place["recent"]
+    upload(steps.files["neighbours"], "borders.csv", "a,b\nAtlantis,Lemuria")
+    assert bench.analysis is None
+    steps._start.click()
+    assert "Atlantis" in steps._status.value
+    upload(steps.files["population"], "sizes.csv", "place,size\nnorth,many")
+    assert "is not a number" in steps._status.value
+    assert steps.files["population"].table is None
 
 
 def test_through_keeps_the_day_that_it_names():
@@ -178,7 +369,7 @@ def test_a_file_over_the_limit_is_refused_and_leaves_no_old_data_to_fit():
 def test_no_message_on_the_form_speaks_python(path):
     bench = ep.explore()
     upload(bench, path.name, path.read_bytes())
-    assert not re.search(r"\b[a-z_]+=|Error:", words(bench))
+    assert not re.search(r"\b[a-z_]+=|Error:|in Python|\b(Counts|Events|Reports):", words(bench))
 
 
 def test_the_remedy_names_the_control_that_settles_it():

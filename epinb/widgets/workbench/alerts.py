@@ -6,18 +6,16 @@
 __all__ = ['Screening']
 
 # %% ../../../nbs/api/widgets/workbench/alerts.ipynb #7b2dd5cb
-import base64
 from typing import Any
 
 import ipywidgets as w
 
 from ..controls import row
-from ..frame import Frame, button, label, markup, side_by_side
+from ..frame import Frame, button, markup, side_by_side
 from .downloads import Provenance, download
-from .read_form import LABELS, on_the_form
-from .results import table_html
+from .read_form import LABELS, on_the_form, show
+from .results import picture, table_html
 from ...workflows.alerts.alerts import Alerts, alerts
-from ...workflows.report import png
 
 # %% ../../../nbs/api/widgets/workbench/alerts.ipynb #8c137200
 _LEVELS = {"95%": 0.95, "99%": 0.99, "99.5%": 0.995, "99.9%": 0.999}
@@ -47,8 +45,7 @@ class Screening(Frame):
         self._on(self._start, self._screen, "Screening")
         self._on(self._series, self._chart)
         results = [self._status, self._words, self._series, self._image, self._links]
-        body = side_by_side([*asked, w.HBox([self._start])], results)
-        self.children = [label("heading", "Or screen for alerts"), body]
+        self.children = [side_by_side([*asked, w.HBox([self._start])], results)]
         self.take(None)
 
     def take(self, data: Any, origin: Any = None) -> None:
@@ -60,7 +57,7 @@ class Screening(Frame):
     def _clear(self) -> None:
         self.result: Alerts | None = None
         self._words.value = markup("hint", "For routine counts: which are unusually high?")
-        self._series.layout.display = self._image.layout.display = "none"
+        show(False, self._series, self._image)
         self._links.value = ""
 
     def _screen(self) -> None:
@@ -78,7 +75,7 @@ class Screening(Frame):
             words += self._say("hint", f"The downloads have {len(table) - _ROWS:,} more.")
         self.result, self._words.value = result, words + self._say("note", *result.notes)
         self._series.options, self._series.index = result.labels, 0
-        self._series.layout.display = None if len(result.labels) > 1 else "none"
+        show(len(result.labels) > 1, self._series)
         self._chart()
         origin: Provenance = self._origin
         self._links.value = "".join(
@@ -89,4 +86,5 @@ class Screening(Frame):
     def _chart(self) -> None:
         if (result := self.result) is not None:
             one = result[self._series.value] if len(result.labels) > 1 else result
-            self._image.value, self._image.layout.display = base64.b64decode(png(one.plot)), None
+            self._image.value = picture(one.plot)
+            show(True, self._image)

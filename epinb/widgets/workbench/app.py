@@ -11,6 +11,7 @@ import os
 import secrets
 import sys
 import webbrowser
+from datetime import UTC, datetime
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
@@ -37,11 +38,12 @@ def _lay_out(folder: Path) -> Path:
         "nbformat": 4,
         "nbformat_minor": 5,
     }
-    page = files("epinb.widgets") / "templates" / "index.html.j2"
+    templates = files("epinb.widgets") / "templates"
     contents = {
         "kernels/epinb/kernel.json": json.dumps(kernel | launch),
         "voila/templates/epinb/conf.json": json.dumps({"base_template": "lab"}),
-        "voila/templates/epinb/index.html.j2": page.read_text("utf-8"),
+        "voila/templates/epinb/index.html.j2": (templates / "index.html.j2").read_text("utf-8"),
+        "voila/templates/epinb/session.js": (templates / "session.js").read_text("utf-8"),
         "served/workbench.ipynb": json.dumps(notebook),
     }
     for name, text in contents.items():
@@ -51,7 +53,7 @@ def _lay_out(folder: Path) -> Path:
 
 
 def _set_cookie(request: Any, **_: object) -> None:
-    """Without its XSRF cookie, which asking for the token sets, a page cannot end its kernel."""
+    """Without its XSRF cookie, which asking for the token sets, a page cannot end a kernel."""
     request.xsrf_token  # noqa: B018
 
 
@@ -84,7 +86,15 @@ def _check_installation() -> None:
 def serve(port: int, browser: bool) -> None:
     """Serve the workbench until interrupted, on `port` or the next free one."""
     _check_installation()
+    from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
     from voila.app import Voila
+
+    class Kernels(AsyncMappingKernelManager):
+        def notify_disconnect(self, kernel_id: str) -> None:
+            """Count a kernel's idle time from when its page left, which a reload must outlast."""
+            super().notify_disconnect(kernel_id)  # type: ignore[no-untyped-call]
+            if kernel_id in self:
+                self.get_kernel(kernel_id).last_activity = datetime.now(UTC)  # type: ignore[attr-defined]
 
     class Server(Voila):  # type: ignore[misc]
         def load_config_file(self, *_: object, **__: object) -> None:
@@ -110,7 +120,12 @@ def serve(port: int, browser: bool) -> None:
                 "log_level": "WARN",
                 "tornado_settings": {"allow_remote_access": False},
             },
-            "VoilaConfiguration": {"template": "epinb", "prelaunch_hook": _set_cookie},
+            "VoilaConfiguration": {
+                "template": "epinb",
+                "prelaunch_hook": _set_cookie,
+                "multi_kernel_manager_class": Kernels,
+            },
+            "KernelRestarter": {"restart_limit": 0},  # a restarted kernel would have no workbench
             "MappingKernelManager": {
                 "transport_encryption": "required",
                 "cull_idle_timeout": 300,

@@ -21,7 +21,7 @@ from ...forecasting.hub import how_to_submit, write_hub
 from ...forecasting.results import Forecast
 from ..controls import row
 from ..frame import Frame, button, label, side_by_side
-from .read_form import LABELS, on_the_form
+from .read_form import LABELS, folded, on_the_form
 
 # %% ../../../nbs/api/widgets/workbench/downloads.ipynb #9335f950
 class Provenance(NamedTuple):
@@ -51,6 +51,7 @@ _NAMES = {
     "now.csv": "Present state",
     "transmission.csv": "R and growth",
     "forecast.csv": "Forecast",
+    "nowcast.csv": "Nowcast",
     "outcomes.csv": "Outcomes",
     "ratios.csv": "Ratios",
     "scenario.csv": "Scenario",
@@ -77,11 +78,10 @@ class Downloads(Frame):
         for field in self._inputs.values():
             self._on(field, lambda: self._hub.set_trait("value", ""))
         self._on(self._request, self._write_hub)
-        form = side_by_side(
-            [*self._inputs.values(), w.HBox([self._request])], [self._status, self._hub]
-        )
         about = label("hint", "A file for a forecast hub needs the hub's own names and date.")
-        hub = [about, form] if forecast.dates is not None else []
+        controls = [about, *self._inputs.values(), w.HBox([self._request])]
+        form = side_by_side(controls, [self._status, self._hub])
+        hub = folded("A file for a forecast hub", form) if forecast.dates is not None else []
         self.children = [label("heading", "Downloads"), self._links, *hub]
 
     def offer(self, files: Mapping[str, Callable[[Path], object]]) -> None:

@@ -29,11 +29,12 @@ class _Channel(w.Textarea):  # type: ignore[misc]
 class Upload(w.VBox):  # type: ignore[misc]
     """A button that takes a file. Call `receive` whenever the value of `channel` changes."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str = "Upload", about: str = "", main: bool = True) -> None:
+        self._about, look = about, "jupyter-button mod-primary" if main else "jupyter-button"
         script = (files("epinb.widgets") / "templates" / "upload.js").read_text("utf-8")
         choose = w.HTML(
-            '<button class="jupyter-button mod-primary" style="height: 28px; padding: 0 28px" '
-            'onclick="this.nextSibling.click()">Upload</button>'
+            f'<button class="{look}" style="height: 28px; padding: 0 28px" '
+            f'onclick="this.nextSibling.click()">{escape(name)}</button>'
             f'<input type="file" hidden data-piece="{_PIECE}" onchange="{escape(script)}">'
         )
         self.channel = _Channel(continuous_update=False, layout={"display": "none"})
@@ -45,10 +46,12 @@ class Upload(w.VBox):  # type: ignore[misc]
     def _rest(self) -> None:
         self._content = bytearray()
         limit = f"CSV, text, a workbook or Parquet, up to {limits.MAX_FILE_BYTES / 1e6:,.0f} MB."
-        self._state.value = markup("hint", limit)
+        self._state.value = markup("hint", self._about or limit)
 
     def receive(self) -> tuple[str, bytes] | None:
         """Take in one piece. With the last, return the file's name and content."""
+        if not self.channel.value:
+            return None
         piece, more = json.loads(self.channel.value), False
         name, size, at = piece["name"], piece["size"], piece["at"]
         if at == 0:
