@@ -127,7 +127,7 @@ def upload_small_and_large(page, bench, folder):
     choose(page, bench, sars_file(folder / "<i>cases.csv", 55))  # the same file, changed
     expect(bench).to_contain_text("55 rows in <i>cases.csv")
     choose(page, bench, sars_file(folder / "large.csv", 60, padding=12_000))
-    expect(bench).to_contain_text("60 days from 2003-02-15")
+    expect(bench).to_contain_text("in 60 days, 15 Feb")
     expect(bench.get_by_label("Keep rows", exact=True)).to_have_value("all rows")
 
 
@@ -166,7 +166,7 @@ def test_the_workbench_as_the_app_serves_it(page, tmp_path):
         bench = page.locator(".epinb").first
         upload_small_and_large(page, bench, tmp_path)
         bench.get_by_label("Through", exact=True).fill("2003-03-31")
-        expect(bench).to_contain_text("45 days from 2003-02-15")
+        expect(bench).to_contain_text("in 45 days, 15 Feb")
         bench.get_by_label("Disease", exact=True).select_option("SARS")
         press(bench, "Fit")
         press(bench, "Compare")
