@@ -89,12 +89,12 @@ def serve(port: int, browser: bool) -> None:
     from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
     from voila.app import Voila
 
-    class Kernels(AsyncMappingKernelManager):
+    class Kernels(AsyncMappingKernelManager):  # type: ignore[misc]
         def notify_disconnect(self, kernel_id: str) -> None:
             """Count a kernel's idle time from when its page left, which a reload must outlast."""
-            super().notify_disconnect(kernel_id)  # type: ignore[no-untyped-call]
+            super().notify_disconnect(kernel_id)
             if kernel_id in self:
-                self.get_kernel(kernel_id).last_activity = datetime.now(UTC)  # type: ignore[attr-defined]
+                self.get_kernel(kernel_id).last_activity = datetime.now(UTC)
 
     class Server(Voila):  # type: ignore[misc]
         def load_config_file(self, *_: object, **__: object) -> None:

@@ -59,7 +59,7 @@ _SHAPES = {"gamma": Gamma(), "log-normal": LogNormal()}
 
 
 def _sentences(fit: Fit, shape: str, intervals: pd.DataFrame) -> list[str]:
-    kernel, (lower, upper) = fit.model.kernel, intervals.loc["mean"]
+    kernel, (lower, upper) = fit.model.kernel, intervals.loc["mean"].to_numpy(float)
     median, most = kernel.quantile([0.5, 0.95])
     ends = f"{lower:.1f} to {upper:.1f}" if np.isfinite(upper) else f"{lower:.1f} or more"
     return [
