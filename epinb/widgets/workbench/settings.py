@@ -225,7 +225,7 @@ class Settings(Frame):
         self.children = [form, start, self._below]
         self.take(None)
 
-    def take(self, data: Any, origin: Any = None) -> None:
+    def take(self, data: Any, origin: Provenance | None = None) -> None:
         """Start again with `data` from this `origin`."""
         self._data, self._origin = data, origin
         self._late = data.late if isinstance(data, Panel) else isinstance(data, Reports)
