@@ -20,6 +20,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                              'epinb/base/compiling.py'),
                                       'epinb.base.compiling._interruptible': ( 'api/base/compiling.html#_interruptible',
                                                                                'epinb/base/compiling.py'),
+                                      'epinb.base.compiling._quick_to_load': ( 'api/base/compiling.html#_quick_to_load',
+                                                                               'epinb/base/compiling.py'),
                                       'epinb.base.compiling.compiled': ('api/base/compiling.html#compiled', 'epinb/base/compiling.py'),
                                       'epinb.base.compiling.intrinsic': ('api/base/compiling.html#intrinsic', 'epinb/base/compiling.py')},
             'epinb.base.components': { 'epinb.base.components.Component': ( 'api/base/components.html#component',

@@ -36,6 +36,21 @@ def _interruptible() -> Iterator[None]:
         if pressed:
             raise KeyboardInterrupt from None
 
+# %% ../../nbs/api/base/compiling.ipynb #ad52fe0e
+def _quick_to_load(dispatcher: Any) -> Any:
+    """`dispatcher`, changed to read its cache without importing the compiler."""
+    from numba.core.runtime import rtsys
+    from numba.extending import is_jitted
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with dispatcher._cache._guard_against_spurious_io_errors():
+            return dispatcher._cache._load_overload(signature, context)
+
+    if is_jitted(dispatcher):  # not under NUMBA_DISABLE_JIT
+        dispatcher._cache.load_overload = load
+    return dispatcher
+
 # %% ../../nbs/api/base/compiling.ipynb #f1056d4e
 class _Lazy:
     """A function that is compiled when it is first needed."""
@@ -70,7 +85,7 @@ class _Lazy:
         """The form that Python calls."""
         if self.function.__module__ != "__main__":
             with suppress(RuntimeError):  # no folder can be written
-                return self._jit(cache=True)
+                return _quick_to_load(self._jit(cache=True))
         return self._jit()
 
     def __call__(self, *arguments: Any) -> Any:

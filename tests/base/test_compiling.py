@@ -55,6 +55,11 @@ def test_code_is_cached_until_its_file_changes(folder):
     assert run(folder) == (20, False)
 
 
+def test_cached_code_runs_without_the_compiler(folder):
+    code = PROGRAM + "\nimport sys; print('numba.np.linalg' in sys.modules)"
+    assert [output(folder, code)[-1] for _ in range(2)] == ["True", "False"]
+
+
 def test_making_a_model_does_not_load_numba():
     code = "import sys, epinb as ep; ep.Hawkes(kernel=ep.Gamma()); print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
