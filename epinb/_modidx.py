@@ -2360,6 +2360,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                     'epinb/diagnostics/residuals.py'),
                                              'epinb.diagnostics.residuals._band': ( 'api/diagnostics/residuals.html#_band',
                                                                                     'epinb/diagnostics/residuals.py'),
+                                             'epinb.diagnostics.residuals._kolmogorov_cdf': ( 'api/diagnostics/residuals.html#_kolmogorov_cdf',
+                                                                                              'epinb/diagnostics/residuals.py'),
                                              'epinb.diagnostics.residuals._ljung_box': ( 'api/diagnostics/residuals.html#_ljung_box',
                                                                                          'epinb/diagnostics/residuals.py'),
                                              'epinb.diagnostics.residuals._two_sided': ( 'api/diagnostics/residuals.html#_two_sided',

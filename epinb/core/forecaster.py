@@ -46,9 +46,8 @@ class Marginals(NamedTuple):
 
 def trimmed(paths: Floats, share: float = 0.1) -> Floats:
     """The mean of each column without its lowest and highest `share`."""
-    from scipy.stats import trim_mean
-
-    return np.asarray(trim_mean(paths, share))
+    cut = int(share * len(paths))
+    return np.asarray(np.sort(paths, axis=0)[cut : len(paths) - cut].mean(axis=0))
 
 
 class Infectors(NamedTuple):

@@ -7,13 +7,14 @@ __all__ = ['MOST_LAGS', 'FEWEST_FOR_LAGS', 'Rescaled', 'Check', 'autocorrelation
            'event_checks', 'normal_checks', 'plot_stride', 'SuperThinned', 'superthin']
 
 # %% ../../nbs/api/diagnostics/residuals.ipynb #0d1e79b4
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, SupportsFloat
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from ..base import limits
 from ..base.checks import Floats, Seed, frozen, number
@@ -40,10 +41,33 @@ def _two_sided(lower: SupportsFloat, upper: SupportsFloat) -> float:
     return min(1.0, 2 * float(lower), 2 * float(upper))
 
 # %% ../../nbs/api/diagnostics/residuals.ipynb #5085decf
+def _kolmogorov_cdf(n: int, distance: float) -> float:
+    """The exact probability of a smaller distance (Marsaglia, Tsang and Wang 2003)."""
+    k = int(n * distance) + 1
+    size, h = 2 * k - 1, k - n * distance
+    steps = np.subtract.outer(np.arange(size), np.arange(size)) + 1
+    matrix, edge = (steps >= 0).astype(float), h ** np.arange(1, size + 1)
+    matrix[:, 0] -= edge
+    matrix[-1] -= edge[::-1]
+    matrix[-1, 0] += max(2 * h - 1, 0) ** size
+    matrix *= special.rgamma(steps + 1) / math.e  # as Poisson probabilities, which cannot overflow
+    poisson = math.exp(n * math.log(n) - n - math.lgamma(n + 1))
+    return float(np.linalg.matrix_power(matrix, n)[k - 1, k - 1] / poisson)
+
+
 def _uniformity(values: Floats) -> tuple[float, float]:
     """The Kolmogorov-Smirnov distance from the uniform distribution, and its p-value."""
-    test = stats.kstest(values, "uniform")
-    return float(test.statistic), float(test.pvalue)
+    n = len(values)
+    excess = np.sort(values) - np.arange(n) / n
+    distance = float(max(excess.max(), 1 / n - excess.min()))
+    x = distance * math.sqrt(n)
+    if not (distance < 0.5 and x < 2):
+        pvalue = 2 * float(special.smirnov(n, distance))
+    elif n <= 5000:
+        pvalue = 1 - _kolmogorov_cdf(n, distance)
+    else:
+        pvalue = float(special.kolmogorov(x + 1 / (6 * math.sqrt(n)) + (x - 1) / (4 * n)))
+    return distance, float(np.clip(pvalue, 0, 1))
 
 # %% ../../nbs/api/diagnostics/residuals.ipynb #9446af1f
 MOST_LAGS = 10

@@ -6,8 +6,9 @@ from scipy import stats
 
 import epinb as ep
 from epinb.base.errors import quiet
+from epinb.core.forecaster import trimmed
 from epinb.core.prediction import quantile_residuals
-from epinb.diagnostics.residuals import joined_gaps, normal_checks, pooled_times
+from epinb.diagnostics.residuals import _uniformity, joined_gaps, normal_checks, pooled_times
 from epinb.observation.noise import NegativeBinomial
 
 TRUTH = ep.Hawkes(mu=0.5, kappa=0.7, kernel=ep.Exponential(rate=1))
@@ -185,3 +186,11 @@ def test_bad_input():
         result.superthin(0)
     with pytest.raises(ep.LimitError, match="lower rate"):
         result.superthin(1e12)
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 140, 1000, 6000])
+@pytest.mark.parametrize("skew", [0, 2, 8])
+def test_summaries_agree_with_those_of_scipy_stats(n, skew):
+    values = np.random.default_rng(n).random(n) ** (1 + skew / np.sqrt(n))
+    assert_allclose(_uniformity(values), stats.kstest(values, "uniform")[:2], rtol=1e-4)
+    assert_allclose(trimmed(values[:, None], 0.3), stats.trim_mean(values, 0.3))
