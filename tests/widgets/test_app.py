@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from datetime import UTC, datetime
 from pathlib import Path
 from urllib.error import HTTPError
 from urllib.parse import urlparse
@@ -14,6 +15,7 @@ from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener, url2
 
 import psutil
 import pytest
+import websocket
 import zmq
 from jupyter_client.manager import KernelManager
 
@@ -87,6 +89,22 @@ def test_the_kernel_answers_only_those_with_its_key_or_the_token(app):
     for path in f"api/kernels/{kernel}", f"api/kernels/{kernel}/channels":
         with pytest.raises(HTTPError, match="403"):
             fetch(address.partition("?")[0] + path)
+
+
+def test_a_kernel_is_idle_only_from_when_its_page_left(app):
+    """Otherwise a page that had stood open for an hour could lose its kernel during a reload."""
+    home, _, token = app[1].partition("?")
+    kernel = re.search(r'"kernelId":\s*"([^"]+)"', fetch(app[1]))[1]
+    address = f"{home}api/kernels/{kernel}"
+    channels = f"{address.replace('http', 'ws')}/channels?{token}"
+    page = websocket.create_connection(channels, http_no_proxy=["127.0.0.1"])
+    time.sleep(1)  # for the greetings to end
+    left = datetime.now(UTC)
+    page.close()
+    while (state := json.loads(fetch(f"{address}?{token}")))["connections"]:
+        assert (datetime.now(UTC) - left).seconds < 60
+        time.sleep(0.1)
+    assert datetime.fromisoformat(state["last_activity"]) >= left
 
 
 def test_a_jupyter_that_cannot_encrypt_is_refused(monkeypatch, capsys):
