@@ -46,7 +46,7 @@ if typing.TYPE_CHECKING:  # so that mypy reads the modules before this file, whi
     from .parts.kernels.parametric import LogNormal as LogNormal
     from .parts.kernels.parametric import PowerLaw as PowerLaw
     from .parts.kernels.parametric import Rayleigh as Rayleigh
-    from .parts.kernels.incubation_periods import incubation_period as incubation_period
+    from .parts.kernels.serial_intervals import incubation_period as incubation_period
     from .parts.kernels.serial_intervals import serial_interval as serial_interval
     from .parts.kernels.spatial import SpatialExponential as SpatialExponential
     from .parts.kernels.spatial import SpatialGaussian as SpatialGaussian

@@ -25,7 +25,7 @@ from .jumps.history import Record
 from .jumps.simulate import exact_path, jump_chain, whole_people
 from .jumps.thinning import exact_course, jumps, sizes_after, whole_state
 from .model import CompartmentModel
-from .ode.outbreak import OutbreakLikelihood
+from .ode.likelihood import OutbreakLikelihood
 from .ode.snapshots import SnapshotLikelihood
 from .table import VAST, checked_numbers
 from .threshold import final_size

@@ -25,9 +25,8 @@ from ..data.series import Data, observations
 from ..data.timeline import When
 from ..inference.fit import Fit
 from ..inference.model import Model
-from ..parts.kernels.kernel import Kernel
+from ..parts.kernels.kernel import Kernel, lag_probabilities
 from ..parts.kernels.parametric import LogNormal
-from ..parts.kernels.quadrature import lag_probabilities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

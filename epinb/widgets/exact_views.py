@@ -17,7 +17,7 @@ from ..forecasting.outcomes.model import Outcome
 from ..forecasting.outcomes.ratio import delayed, lag_profile
 from ..inference.fit import Fit
 from ..observation.noise import NegativeBinomial
-from ..parts.kernels.quadrature import lag_probabilities
+from ..parts.kernels.kernel import lag_probabilities
 from ..processes.delays import Delay
 from ..processes.offspring import Offspring
 from .canvas import Mark, Panel, View, bars, round_up, rounded

@@ -21,9 +21,8 @@ from ..forecasting.bands import rounded
 from ..forecasting.ensemble import Ensemble
 from ..forecasting.results import Forecast
 from ..latent.priors import periods_in_week
-from ..parts.kernels.incubation_periods import INCUBATION_PERIODS
 from ..parts.kernels.kernel import Kernel
-from ..parts.kernels.serial_intervals import PUBLISHED
+from ..parts.kernels.serial_intervals import INCUBATION_PERIODS, PUBLISHED
 from .present import FALLING, RISING, Present
 
 # %% ../../nbs/api/workflows/wording.ipynb #937b9d48

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import epinb as ep
 from epinb.parts.kernels.convolution import as_kernel
-from epinb.parts.kernels.quadrature import lag_probabilities
+from epinb.parts.kernels.kernel import lag_probabilities
 
 START = pd.Timestamp("2024-01-01")
 

@@ -1,7 +1,7 @@
 """Real Chromium against JupyterLab and `epinb app` on loopback.
 
 A server, a kernel and a page cost more than all that is done in them, so each program gets one
-visit. The README's `explorer.png` is left in pytest's temporary folder.
+visit. The front page's `explorer.png` is left in pytest's temporary folder.
 """
 
 import json

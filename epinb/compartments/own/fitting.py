@@ -14,8 +14,7 @@ import numpy as np
 
 from ...base.parameters import REAL, SHARE, Parameter, Role
 from ..infection import counted_notes, roles
-from ..ode.likelihood import OdeLikelihood, local_total
-from ..ode.outbreak import only_growth
+from ..ode.likelihood import OdeLikelihood, local_total, only_growth
 from ..ode.solution import loose_notes
 from ..ode.starts import Sketch, attack_rate, reproduction_numbers
 from ..rates import evaluate

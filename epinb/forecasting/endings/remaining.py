@@ -31,8 +31,8 @@ from ...inference.model import Model
 from ...latent.renewal import RenewalLikelihood
 from ...parts.kernels.kernel import Kernel
 from ...processes.events.fitting import EventLikelihood
-from ...processes.final_size import remaining_shares
 from ...processes.fitting import ProcessLikelihood
+from ...processes.hawkesn import remaining_shares
 from ...processes.intensity import Intensity
 
 # %% ../../../nbs/api/forecasting/endings/remaining.ipynb #3e86dd8e

@@ -22,8 +22,7 @@ from ...latent.inference import ALONE, fitted
 from ...latent.laplace import score_and_information
 from ...latent.priors import WEEK, days_in_period
 from ...observation.noise import NegativeBinomial
-from ...parts.kernels.kernel import Kernel
-from ...parts.kernels.quadrature import lag_probabilities
+from ...parts.kernels.kernel import Kernel, lag_probabilities
 
 # %% ../../../nbs/api/forecasting/outcomes/ratio.ipynb #1b0cb117
 LONGEST_LAG, TRICKLE = 366, 1e-3

@@ -17,8 +17,7 @@ from ...base.components import component
 from ...base.parameters import prefixed
 from ...base.priors import Prior
 from ...inference.fit import Fit
-from .kernel import Kernel
-from .quadrature import gauss_rule, landmarks
+from .kernel import Kernel, gauss_rule, landmarks
 
 # %% ../../../nbs/api/parts/kernels/convolution.ipynb #1026f40f
 def as_kernel(given: Any) -> Any:

@@ -22,11 +22,10 @@ from ...data.counts import Counts
 from ...observation.counts import CountLikelihood
 from ...observation.noise import NegativeBinomial
 from ...parts.kernels.kernel import Kernel
-from ..changed import check_change
 from .grid import STEPS
 from .likelihood import continue_counts, counts_score, expected, explain
 from ..fitting import ProcessLikelihood, summed
-from ..intensity import Intensity
+from ..intensity import Intensity, check_change
 from ..lags import count_peaks
 
 # %% ../../../nbs/api/processes/counts/fitting.ipynb #3e5b07ba

@@ -21,7 +21,6 @@ from ...core.forecaster import Paths
 from ...data.counts import Counts
 from ...data.timeline import format_time
 from ...observation.noise import NegativeBinomial
-from ..changed import changed
 from epinb.processes.counts.grid import (
     BLOCK,
     CEILING,
@@ -34,7 +33,7 @@ from epinb.processes.counts.grid import (
     simulate_periods,
     workspace,
 )
-from ..intensity import Intensity
+from ..intensity import Intensity, changed
 
 # %% ../../../nbs/api/processes/counts/likelihood.ipynb #ea1381b5
 class Jacobians(NamedTuple):

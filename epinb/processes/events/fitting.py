@@ -24,9 +24,8 @@ from ...core.prediction import EventPrediction
 from ...data.events import Events
 from ...data.series import observations
 from ...data.timeline import format_time
-from ...parts.kernels.binned import Binned
+from ...parts.kernels.histogram import Binned
 from ...parts.marks import sample_of
-from ..changed import check_change
 from . import likelihood as in_time
 from .likelihood import OVERFLOW, parts, used
 from epinb.processes.events.starts import (
@@ -39,7 +38,7 @@ from epinb.processes.events.starts import (
     without_unit,
 )
 from ..fitting import ProcessLikelihood, summed
-from ..intensity import Intensity
+from ..intensity import Intensity, check_change
 from ..lags import Peak
 from ..simulation.coupled import changed_events
 from ..simulation.simulate import continue_events

@@ -20,8 +20,7 @@ from ...base.parallel import progress
 from ...core.change import Change
 from ...core.forecaster import Paths
 from ...data.events import Events
-from ..changed import Changed, changed
-from ..intensity import Intensity
+from ..intensity import Changed, Intensity, changed
 from .contacts import case_weights
 from .simulate import counted, future_runs
 from ..space.likelihood import located

@@ -24,9 +24,8 @@ from ...observation.noise import NegativeBinomial
 from ...parts.curves.curve import Curve
 from ...parts.kernels.kernel import Kernel
 from ..counts.grid import CEILING
-from .likelihood import Score, StreamLikelihood
+from .likelihood import Score, StreamLikelihood, Structure
 from .regression import Regression
-from .structure import Structure
 
 # %% ../../../nbs/api/processes/streams/counts.ipynb #5e480af6
 POINTS = 7  # in a period, at which a curve is evaluated

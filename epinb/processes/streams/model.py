@@ -40,9 +40,8 @@ from .drawing import draw_matrix, draw_network
 from .events import StreamEventLikelihood
 from .fitting import fit_streams
 from .geography import as_links, as_sizes, distances, listed, places_in
-from .likelihood import spectral_radius
+from .likelihood import Structure, spectral_radius
 from .simulation import Cascade
-from .structure import Structure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,8 +15,7 @@ import pandas as pd
 from ...base import limits
 from ...base.checks import Floats, Ints
 from ...parts.curves.curve import Constant, Curve
-from .likelihood import spectral_radius
-from .structure import Structure
+from .likelihood import Structure, spectral_radius
 
 # %% ../../../nbs/api/processes/streams/simulation.ipynb #e62d8b6f
 class Generation(NamedTuple):

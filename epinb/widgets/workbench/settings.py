@@ -17,10 +17,9 @@ from ...data.panel import Panel
 from ...data.reports import Reports
 from ...inference.fit import Fit
 from ...parts.kernels.convolution import as_kernel
-from ...parts.kernels.incubation_periods import INCUBATION_PERIODS
 from ...parts.kernels.kernel import Kernel
 from ...parts.kernels.parametric import Gamma
-from ...parts.kernels.serial_intervals import PUBLISHED, Published
+from ...parts.kernels.serial_intervals import INCUBATION_PERIODS, PUBLISHED, Published
 from ..controls import dial, row
 from ..frame import Frame, button, label, markup, refill, side_by_side
 from .downloads import Provenance
