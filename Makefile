@@ -46,11 +46,11 @@ docs: .venv/has-dev  ## build the site in _docs/
 readme: .venv/has-dev  ## copy the README's figures from the saved notebooks, and remake its picture
 	$(BIN)/python nbs/_readme.py --picture
 
+# The last two notebooks count CPU time on one thread, so they run side by side.
 bench: .venv/has-dev .venv/has-lab .venv/has-bench,sample  ## time epinb beside its peers, and save the figures
 	$(ONE_THREAD) $(BIN)/nbdev-test nbs/benchmarks.ipynb --save --cell-timeout 0 --flags "bench $(OUTSIDE)"
 	$(ONE_THREAD) $(BIN)/nbdev-test nbs/benchmark_renewal.ipynb --save --cell-timeout 0 --flags bench
-	$(ONE_THREAD) $(BIN)/nbdev-test nbs/papers/sampling_speed.ipynb --save --cell-timeout 0 --flags bench
-	$(ONE_THREAD) $(BIN)/nbdev-test nbs/benchmark_streams.ipynb --save --cell-timeout 0 --flags "bench $(OUTSIDE)"
+	$(ONE_THREAD) $(BIN)/nbdev-test nbs --file-re '(sampling_speed|benchmark_streams)\.ipynb' --n-workers 2 --save --cell-timeout 0 --flags "bench $(OUTSIDE)"
 	$(BIN)/nbdev-clean
 
 .venv/pyvenv.cfg:
