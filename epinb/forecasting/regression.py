@@ -12,7 +12,6 @@ __all__ = ['COUNTING', 'FLOOR', 'LEVEL_STEP', 'COMMON_STEP', 'UNFAMILIAR', 'SMOO
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ..base.checks import Bools, Floats
 
@@ -25,10 +24,10 @@ SMOOTHED, SLOPE, RISE = 2.5, 2.0, 8.0  # half-lives, in weeks
 
 def _recent_mean(values: Floats, half_life: float) -> Floats:
     """Exponentially weighted means along the last axis."""
-    memory = [1, -(0.5 ** (1 / half_life))]
-    return np.asarray(
-        lfilter([1], memory, values) / lfilter([1], memory, np.ones(values.shape[-1]))
-    )
+    sums, kept = values.astype(float), 0.5 ** (1 / half_life)
+    for t in range(1, sums.shape[-1]):  # scipy.signal would cost every run half a second to import
+        sums[..., t] += kept * sums[..., t - 1]
+    return np.asarray(sums / np.cumsum(kept ** np.arange(sums.shape[-1])))
 
 
 def _changes(values: Floats) -> Floats:

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.checks import Floats, number
-from ..latent.priors import WEEK
-from ..latent.reporting import fitted_delays
+from ..latent.delays import fitted_delays
 from ..latent.triangle import Triangle
 
 # %% ../../nbs/api/forecasting/reporting_delay.ipynb #68fe1341
@@ -36,13 +35,9 @@ class ReportingDelay(pd.Series):
     @cached_property
     def _curves(self) -> Floats:
         """The cumulative shares at the posterior mode, and then for each draw."""
-        point, curves = fitted_delays(self._triangle), []
-        draws = point.precision.draws(0, _PAIRS, np.random.default_rng(0))
-        for each in point, *map(point.moved, draws):
-            by_period = each.weights.reshape(point.model.rows, -1)
-            latest = by_period[-WEEK if self._triangle.daily else -1 :].cumsum(axis=1)
-            curves.append(np.mean(latest / latest[:, -1:], axis=0))
-        return np.array(curves)
+        point = fitted_delays(self._triangle).point
+        draws = point.values + point.precision.draws(0, _PAIRS, np.random.default_rng(0))
+        return np.array([point.model.present_delay(each) for each in (point.values, *draws)])
 
     def _means(self) -> Floats:
         return np.asarray(np.diff(self._curves, prepend=0) @ self._triangle.delays)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data.counts import Counts
 from ..data.timeline import format_time
+from . import priors
 from .posterior import Posterior
 
 # %% ../../nbs/api/latent/notes.ipynb #a411813b
@@ -21,7 +22,7 @@ _TEXTS = {
     "postponed": "From {first} on, reports seem to have been put off, as over a holiday.",
     "batch": _SURPRISE + "It may be a backlog.",
     "irregular": _SURPRISE + "It may be incomplete.",
-    "slowed": "Reporting seems to have slowed since {first}.",
+    "slowed": "Reporting seems to have fallen behind since {first}.",
 }
 
 
@@ -34,15 +35,15 @@ def _when(counts: Counts, position: int) -> str:
 def probable_fault(posterior: Posterior) -> tuple[str, int] | None:
     """The kind of episode that the last reports are probably in, and its first period."""
     kinds, probabilities = np.array([e.kind for e in posterior.episodes]), posterior.by_episode
-    if posterior.reporting is not None and posterior.reporting.overdue_since:
-        return "slowed", max(len(posterior.counts) - posterior.reporting.overdue_since, 0)
     faults = ~np.isin(kinds, ["regular", "hastened", "slowed"])
     if probabilities[faults].sum() <= PROBABLE:
-        faults = kinds == "slowed"
+        faults |= kinds == "slowed"
         if probabilities[faults].sum() <= NEARLY_CERTAIN:
             return None
     episode = posterior.episodes[int(np.argmax(probabilities * faults))]
     first = int(posterior.field.at[-min(episode.length, len(posterior.field.at))])
+    if episode.kind in {change.kind for change in priors.PACES}:
+        return "slowed", first
     surplus = posterior.counts.values[first] > posterior.expected[first]
     return "batch" if episode.kind == "irregular" and surplus else episode.kind, first
 

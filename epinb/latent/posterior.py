@@ -16,9 +16,10 @@ from . import priors
 from .banded import Rows
 from .estimation import Estimates
 from .field import log_weighted_sums
+from .pace import LEAST_SHARE
 from .places import Common, coupling
 from .recent import Recent
-from .reporting import LEAST_SHARE, Reporting
+from .reporting import Reporting
 from .variances import nearby
 
 # %% ../../nbs/api/latent/posterior.ipynb #7eec56aa

@@ -7,11 +7,11 @@ __all__ = ['WEEK', 'DRIFT', 'FIRST_GROWTH', 'DAMPING', 'DAMPING_SD', 'BRAKE', 'U
            'USUAL_GENERATION', 'TRICKLE', 'FIRST_LEVEL_SD', 'IMPORTS_REACH', 'DISPERSION', 'FIRST_WEEK',
            'WEEKDAY_DRIFT', 'IRREGULAR', 'IRREGULAR_WEIGHT', 'IRREGULAR_MEAN', 'IRREGULAR_DISPERSION', 'RECENT',
            'UNSETTLED', 'VOLATILITY', 'TURN', 'TURN_SD', 'INCOMPLETE', 'POSTPONED', 'MISSING', 'SHAPE', 'START_UP',
-           'QUEUE', 'QUEUE_KEPT', 'BANDS', 'SPACING', 'DAY', 'SPELL', 'SPELL_KEPT', 'REPORT_WEEKDAY',
-           'REPORT_WEEKDAY_BY_DELAY', 'CASE_WEEKDAY_BY_DELAY', 'FALL', 'PUBLISHED_FALL', 'PACE_STEP', 'PACE_RAMP',
-           'RAMP_WEEKS', 'PACE_SIZE', 'PACE_SIZE_SD', 'COMMON_DRIFT', 'COMMON_DAMPING', 'OWN_DRIFT', 'OWN_DAMPING',
-           'OWN_FIRST_GROWTH', 'AHEAD_TYPICAL', 'AHEAD_LOCAL', 'AHEAD_GROWTH', 'AHEAD_OWN', 'AHEAD_TAILS',
-           'SLOWING_AGE', 'SLOWING_BY_GROWTH', 'SLOWING_LASTS', 'days_in_period', 'periods_in_week', 'Hierarchy']
+           'DELAY_DRIFT', 'DELAY_DRIFT_KEPT', 'BANDS', 'SPACING', 'DAY', 'REPORT_WEEKDAY', 'REPORT_WEEKDAY_BY_DELAY',
+           'CASE_WEEKDAY_BY_DELAY', 'FALL', 'PUBLISHED_FALL', 'WIDENING', 'PACES', 'PACE_BY_WEEK', 'PACE_WINDOW',
+           'PACE_TAILS', 'COMMON_DRIFT', 'COMMON_DAMPING', 'OWN_DRIFT', 'OWN_DAMPING', 'OWN_FIRST_GROWTH',
+           'AHEAD_TYPICAL', 'AHEAD_LOCAL', 'AHEAD_GROWTH', 'AHEAD_OWN', 'AHEAD_TAILS', 'SLOWING_AGE',
+           'SLOWING_BY_GROWTH', 'SLOWING_LASTS', 'days_in_period', 'periods_in_week', 'Hierarchy', 'ChangeOfPace']
 
 # %% ../../nbs/api/latent/priors.ipynb #3e0d715c
 from typing import NamedTuple
@@ -83,16 +83,39 @@ INCOMPLETE, POSTPONED, MISSING = 0.04, 0.02, 0.01  # prior odds against regular 
 # %% ../../nbs/api/latent/priors.ipynb #ef03e070
 SHAPE = Hierarchy(0.4, weight=4, tails=2)
 START_UP = Hierarchy(1.0, weight=np.inf)
-QUEUE, QUEUE_KEPT = Hierarchy(0.06, weight=4, tails=3), 0.85  # the second from knot to knot
-BANDS, SPACING = 4, 4  # the knots over the delays, and the days between those over the dates
-DAY = Hierarchy(0.15, weight=4, tails=4)
-SPELL, SPELL_KEPT = Hierarchy(0.005, weight=np.inf, tails=1), 0.95
+DELAY_DRIFT, DELAY_DRIFT_KEPT = Hierarchy(0.16, weight=2, tails=4), 0.6  # from knot to knot
+BANDS, SPACING = 5, 7  # the knots over the delays, and the days between those over the dates
+DAY = Hierarchy(0.15, weight=1, tails=100)
 REPORT_WEEKDAY = Hierarchy(0.5, weight=4, tails=2)
 REPORT_WEEKDAY_BY_DELAY = Hierarchy(0.15, weight=4)
 CASE_WEEKDAY_BY_DELAY = Hierarchy(0.1, weight=4)
 FALL, PUBLISHED_FALL = 3.5, 2.5  # of the log weight: across the triangle, and after a first figure
-PACE_STEP, PACE_RAMP, RAMP_WEEKS = 0.2, 10, 5  # the odds of a step each way, and a ramp's multiple
-PACE_SIZE, PACE_SIZE_SD = 0.65, 0.3
+WIDENING = 1.4
+
+# %% ../../nbs/api/latent/priors.ipynb #8bd34f36
+class ChangeOfPace(NamedTuple):
+    """The prior of one kind of change. Its odds are shared equally among its sizes and days."""
+
+    kind: str
+    odds: float
+    sizes: tuple[float, ...]
+    days: tuple[int, ...]
+    gradual: bool = False
+    postpones: float = 1.0  # the probability that it moves reports, and leaves their number
+
+
+PACES = (
+    ChangeOfPace("held", 0.1, (-0.5, -0.85, -1.25, -1.7, -2.5, -4, -6), tuple(range(1, 15))),
+    ChangeOfPace("slowed", 0.5, (-0.4, -0.7, -1), (2, 4, 5, 6, 8, 10, 14)),
+    ChangeOfPace("slowed", 0.6, (-0.4, -0.7, -1), (21, 35), gradual=True, postpones=1 / 6),
+    ChangeOfPace("hastened", 0.3, (0.35, 0.65), (2, 4, 6, 8, 11, 14)),
+    ChangeOfPace("hastened", 0.3, (0.35, 0.65), (21, 35), gradual=True, postpones=1 / 6),
+    ChangeOfPace("queued", 0.03, (-0.4, -0.8, -1.3, -2), (4, 7, 10, 14)),
+    ChangeOfPace("queued", 0.03, (-0.4, -0.8, -1.3, -2), (10, 14, 21), gradual=True),
+    ChangeOfPace("oldest first", 0.03, (-0.4, -0.7, -1.1, -1.7), (4, 6, 8, 10, 12, 14)),
+)
+PACE_BY_WEEK = 0.1
+PACE_WINDOW, PACE_TAILS = 16, 3  # the days whose effects compete with a change, and their tails
 
 # %% ../../nbs/api/latent/priors.ipynb #c420a79f
 COMMON_DRIFT, COMMON_DAMPING = DRIFT._replace(typical=0.005, most=np.inf), 0.02

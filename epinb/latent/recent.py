@@ -121,15 +121,13 @@ class Recent:
         field, reports = fit.field, len(fit.field.seen)
         period_days = field.days * field.steps
         window = min(max(round(priors.RECENT / period_days), 3), reports)
-        shares, changes = np.zeros((0, 0)), []
+        shares, paces = np.zeros((0, 0)), []
         if reporting is not None:
             rows = field.at[field.at >= len(field.counts) - len(reporting.log_odds)] - len(
                 field.counts
             )
             shares = reporting.log_share_root[rows]
-            changes = [
-                c._replace(shift=c.shift[rows], spread=c.spread[rows]) for c in reporting.changes
-            ]
+            paces = [pace.of_rows(rows) for pace in reporting.paces]
         self.count = count = max(window, len(shares))
         self.root = np.pad(shares, ((count - len(shares), 0), (0, 0)))
         uncertain = max(window, int(np.sum(fit.extra > priors.UNSETTLED)))
@@ -137,7 +135,7 @@ class Recent:
         given, usual = _undone(fit, count, window, first_step)
         self.weight, daily = given.weight[-count:], period_days < 4
 
-        self.episodes = episodes(count, reports, daily, changes)
+        self.episodes = episodes(count, reports, daily, paces)
         _, odds, _, self._shift, self._spread, self._irregular = map(
             np.array, zip(*self.episodes, strict=True)
         )

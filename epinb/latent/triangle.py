@@ -140,6 +140,12 @@ class Triangle:
         return np.arange(len(self.delays)) > self.ages[:, None]
 
 
+def _capped(revisions: Floats, dates: Ints) -> Floats:
+    """The revisions, with those of the date that has most scaled down to the next largest total."""
+    by_date = np.bincount(dates, revisions, 2)
+    return np.asarray(revisions / np.maximum(by_date / (np.sort(by_date)[-2] + 1e-9), 1)[dates])
+
+
 def triangle_of(reports: Reports, max_delay: int | None = None) -> Triangle:
     """Lay out what is reported within `max_delay` days."""
     calendar, rows, size = _Calendar(reports), reports.positions, len(reports)
@@ -168,9 +174,9 @@ def triangle_of(reports: Reports, max_delay: int | None = None) -> Triangle:
     max_delay = int(delays[-1]) if max_delay is None else max_delay
 
     overdue = (calendar.columns > last) & calendar.timed & ~calendar.first_seen
-    withdrawals = -reports.increments.clip(max=0) * calendar.timed
-    by_date = np.bincount(calendar.intervals, withdrawals, 2)
-    usual_most = np.sort(by_date)[-2] + 1e-9  # one rebasing says little about the next
+    added, withdrawn = reports.increments.clip(0), -reports.increments.clip(max=0) * calendar.timed
+    revised = added * (reports.published & ~calendar.first_seen)
+    added = added - revised + _capped(revised * ~overdue, calendar.intervals)
 
     def table(cases: Floats) -> Floats:
         cells, kept = np.zeros((size - first, last + 1)), ~late & ~overdue & (rows >= first)
@@ -183,8 +189,8 @@ def triangle_of(reports: Reports, max_delay: int | None = None) -> Triangle:
     watched[:, -1] = True
     short = calendar.now - rows.min() < min(1.5 * usual, last)
     return Triangle(
-        added=table(reports.increments.clip(0)),
-        withdrawn=table(withdrawals / np.maximum(by_date / usual_most, 1)[calendar.intervals]),
+        added=table(added),
+        withdrawn=table(_capped(withdrawn, calendar.intervals)),
         watched=watched & (due <= calendar.now),
         ages=ages,
         delays=delays,

@@ -13,10 +13,6 @@ pytestmark = [
 ]
 ORIGIN, LAG, DAYS = pd.Timestamp("2024-01-01"), ep.Gamma(mean=5, sd=2.5), np.arange(60)
 GROWING = 10 * np.exp(0.05 * DAYS)
-LONG_QUEUE = pytest.mark.xfail(
-    strict=True, reason="A queue that hides the last days wholly is underrated"
-)
-FRESH_BATCH = pytest.mark.xfail(strict=True, reason="A batch is taken to have the usual delays")
 
 
 def outbreak(means=GROWING, fault=lambda told, rng: told, delay=4, period=1, seed=1):
@@ -91,7 +87,7 @@ def test_weekly_counts_allow_for_a_silent_week():
 
 @pytest.mark.parametrize(
     "fault",
-    [postponed(55, 59, 0.8), pytest.param(at_capacity, marks=LONG_QUEUE)],
+    [postponed(55, 59, 0.8), at_capacity],
     ids=["trickle", "queue"],
 )
 def test_the_interval_holds_the_cases_that_wait(fault):
@@ -110,7 +106,7 @@ def test_a_backlog_that_has_come_in_leaves_the_nowcast_right(last, delay):
 
 @pytest.mark.parametrize(
     "fault",
-    [postponed(56, 59), postponed(55, 59, 0.8), pytest.param(at_capacity, marks=LONG_QUEUE)],
+    [postponed(56, 59), postponed(55, 59, 0.8), at_capacity],
     ids=["silence", "trickle", "queue"],
 )
 def test_an_analysis_claims_no_decline_while_reporting_is_behind(fault):
@@ -168,7 +164,7 @@ def test_a_weekend_that_is_always_closed_is_no_hold_up(days):
     assert np.median(result.paths[:, -7:].sum(axis=1)) == pytest.approx(final[-7:].sum(), rel=0.15)
 
 
-@pytest.mark.parametrize("day", [pytest.param(59, marks=FRESH_BATCH), 58, 57])
+@pytest.mark.parametrize("day", [59, 58, 57])
 def test_one_batch_of_old_cases_is_no_slowdown(day):
     rng = np.random.default_rng(1)
     onsets = np.repeat(DAYS, rng.poisson(80, 60))

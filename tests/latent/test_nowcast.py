@@ -60,10 +60,7 @@ def test_with_many_cases_it_finds_the_true_delay_and_undoes_right_truncation():
     assert list(result.incomplete) == [day(k) for k in range(36, 40)]
 
 
-RUNS_LOW = pytest.mark.xfail(strict=True, reason="Under fast growth the last days are a tenth low")
-
-
-@pytest.mark.parametrize("growth", [pytest.param(0.08, marks=RUNS_LOW), -0.08, 0])
+@pytest.mark.parametrize("growth", [0.08, -0.08, 0])
 def test_the_last_days_follow_a_steady_trend_without_a_warning(growth):
     means, ratios = 100 * np.exp(growth * np.arange(-39, 1)), []
     for seed in range(4):
