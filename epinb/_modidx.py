@@ -3495,6 +3495,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'epinb.latent.recent': { 'epinb.latent.recent.Recent': ('api/latent/recent.html#recent', 'epinb/latent/recent.py'),
                                      'epinb.latent.recent.Recent.__init__': ( 'api/latent/recent.html#recent.__init__',
                                                                               'epinb/latent/recent.py'),
+                                     'epinb.latent.recent.Recent._accepted': ( 'api/latent/recent.html#recent._accepted',
+                                                                               'epinb/latent/recent.py'),
                                      'epinb.latent.recent.Recent._under': ( 'api/latent/recent.html#recent._under',
                                                                             'epinb/latent/recent.py'),
                                      'epinb.latent.recent.Recent.by_episode': ( 'api/latent/recent.html#recent.by_episode',

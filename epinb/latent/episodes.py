@@ -38,7 +38,7 @@ def _postponed(share: float, held: int, catching_up: int, since: int) -> Floats:
 
 def episodes(size: int, reports: int, daily: bool, paces: Sequence[Episode] = ()) -> list[Episode]:
     """The accounts of the last `size` of so many `reports`. The first is the one fitted so far."""
-    longest = min(size, reports // 3)
+    longest = min(size, max(reports // 3, reports > 1))
 
     def padded(values: Floats) -> Floats:
         return np.append(np.zeros(size), values)[-size:]

@@ -76,7 +76,7 @@ def _reweighted(point: Point, variance: Floats, carried: Floats) -> tuple[Floats
 
 # %% ../../nbs/api/latent/estimation.ipynb #d054c919
 STARTS = (1.5, 0.3), (1.5, 0.03), (15, 0.03), (60, 0.03)  # times the typical drift; a dispersion
-ITERATIONS, WITH_NORMAL_STEPS = 8, 4
+ITERATIONS, WITH_NORMAL_STEPS = 10, 4
 
 
 @dataclass(frozen=True)

@@ -131,7 +131,7 @@ class Field:
     def poisson_noise(self, infections: Floats) -> Floats:
         """The variance of log infections that comes from their small number."""
         diluted = min(self.days / priors.USUAL_GENERATION, 1) ** 2 if len(self.lags) == 1 else 1
-        return diluted / (infections + priors.FEW)
+        return priors.BRANCHING * diluted / (infections + priors.FEW)
 
     def is_holiday(self, positions: Ints) -> Bools:
         times = [to_time(when, self.counts.origin, "A holiday") for when in self.structure.holidays]

@@ -60,6 +60,7 @@ class Posterior:
 
         point, self.common_growth = recent.point, np.zeros((DRAWS, 1))
         self.weight, self.persistence = point.given.weight, point.given.persistence
+        self._carried = fit.carried
         self.drift, self.noise = (
             fit.variances["drift"].local[-1:].sum(),
             fit.variances["noise"].overall,
@@ -204,9 +205,7 @@ class Posterior:
     def completed(self) -> Floats:
         """Each period's count as it would be if reporting were complete and regular."""
         field, values = self.field, self.expected.copy()
-        missed = (self.weight < 0.5) & (field.seen < values[field.at])
-        catching_up = np.append(False, missed[:-1])
-        regular = np.where(catching_up, values[field.at], field.seen)
+        regular = field.seen / (1 + self._carried)  # without what it holds for missed reports
         values[field.at] = self.weight * regular + (1 - self.weight) * values[field.at]
         # The cases that an episode hides, or that are still to come, are those that were expected.
         (factors, irregular), means = self._factors, self._regular

@@ -144,7 +144,8 @@ class Recent:
         plausible = (episode == 0) | (course < len(priors.VOLATILITY))  # a turn needs no episode
         self._course, self.episode = course, episode = course[plausible], episode[plausible]
         log_odds = np.log(course_odds[course] * odds[episode] + 1e-300)
-        dispersion = (
+        self._seen = seen = field.seen[-count:]
+        self._dispersion = dispersion = (
             given.dispersion[-count:] + priors.IRREGULAR_DISPERSION * self._irregular[episode]
         )
 
@@ -156,7 +157,7 @@ class Recent:
             by_course = (before.effects * self._courses[:, None]) @ before.effects.T
             prior = before.covariance + self.root @ self.root.T + by_course[course]
             prior += (self._spread[:, :, None] * self._spread[:, None, :])[episode]
-            seen, self._mean = field.seen[-count:], before.mean + self._shift[episode]
+            self._mean = before.mean + self._shift[episode]
             start = np.log((seen + 1) / (1 + 1 / self.point.means[-count:]))
             self._accounts = _accounts(self._mean, prior, seen, dispersion, self.weight, start)
             self.probabilities = softmax(log_odds + self._accounts.log_evidence)
@@ -206,11 +207,9 @@ class Recent:
             self._mean[chosen] + latent @ before.jacobian[:, first:].T + steps @ before.effects.T
         )
         working += reporting @ self.root.T + size * self._spread[episode]
-        pull = (
-            accounts.working[chosen]
-            - working
-            - normal(self.count) / np.sqrt(accounts.information[chosen])
-        )
+        information = accounts.information[chosen]
+        target = accounts.working[chosen] - normal(self.count) / np.sqrt(information)
+        pull = target - working
         for account in np.unique(chosen):
             rows = chosen == account
             pull[rows] = np.linalg.solve(accounts.covariance[account], pull[rows].T).T
@@ -221,4 +220,24 @@ class Recent:
         latent += pull @ before.cross[first:].T + steps @ before.response[first:].T
         log_factors = self._shift[episode] + size * self._spread[episode]
         irregular = np.maximum(self._irregular[episode], 1 - self.weight)
-        return RecentDraws(latent, reporting + pull @ self.root, log_factors, irregular)
+        draws = latent, reporting + pull @ self.root, log_factors, irregular
+        kept = self._accepted(chosen, target - pull / information, rng)
+        return RecentDraws(*(each[kept] for each in draws))
+
+    def _accepted(self, chosen: Ints, log_means: Floats, rng: np.random.Generator) -> Ints:
+        """The rows of the draws, with an accepted one in the place of each that is rejected."""
+        working, information, pull = (
+            each[chosen]
+            for each in (self._accounts.working, self._accounts.information, self._accounts.pull)
+        )
+
+        def excess(logs: Floats) -> Floats:
+            means = np.exp(logs.clip(-40, 40))
+            exact = log_probability(self._seen, means, self._dispersion[chosen]) @ self.weight
+            return np.asarray(exact + np.sum(information * (logs - working) ** 2, axis=1) / 2)
+
+        margin = excess(log_means) - excess(working - pull / information)
+        margin += rng.exponential(size=len(chosen))
+        accepted = margin >= min(0, np.median(margin))
+        others = rng.choice(np.flatnonzero(accepted), len(chosen))
+        return np.where(accepted, np.arange(len(chosen)), others)

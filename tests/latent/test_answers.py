@@ -205,3 +205,12 @@ def test_r_growth_the_verdict_the_nowcast_and_the_forecast_agree(growth, seed):
     ahead = medians(result.forecast)
     assert ahead[0] == pytest.approx(today * np.exp(result.now["growth"]), rel=0.15)
     assert 0.5 < np.log(ahead[-1] / ahead[0]) / (6 * result.now["growth"]) < 1.3
+
+
+@pytest.mark.parametrize("missed", [30, 56, 58])
+def test_a_missed_day_that_comes_with_the_next_is_counted_once(missed):
+    cases = np.random.default_rng(1).poisson(100, 60).astype(float)
+    moved = cases.copy()
+    moved[missed : missed + 2] = 0, cases[missed : missed + 2].sum()
+    (posterior,) = ep.Renewal().posteriors(ep.Counts(moved))[0].values()
+    assert posterior.completed.sum() == pytest.approx(cases.sum(), abs=30)

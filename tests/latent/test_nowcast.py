@@ -349,3 +349,11 @@ def test_a_backtest_on_reports_names_what_would_mislead():
         ep.backtest({"flat": flat.fit(HUS.counts[:20])}, known, first="2011-06-04")
     with pytest.raises(ep.DataError, match="Nothing had been reported by 2011-05-14"):
         ep.backtest({"flat": flat}, known, first="2011-05-15")
+
+
+def test_days_with_no_report_yet_are_not_given_more_cases_than_that_allows():
+    known = HUS.as_of("2011-06-02")
+    result = ep.nowcast(ep.Renewal(ep.Gamma(mean=8.4, sd=3.8)).fit(known), rng=1).to_frame()
+    empty = result[result["reported"] == 0].tail(2)
+    expected_so_far = empty["upper_95"] * empty["share_reported"]
+    assert stats.poisson.pmf(0, expected_so_far).min() > 1e-3

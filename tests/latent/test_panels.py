@@ -11,9 +11,6 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::epinb.DataWarning"),
     pytest.mark.filterwarnings("ignore::epinb.FitWarning"),
 ]
-SLOWED = pytest.mark.xfail(strict=True, reason="A rise is forecast to lose half its growth or more")
-SPILLS = pytest.mark.xfail(strict=True, reason="One place lifts the others' forecasts by a fifth")
-RUNS_HIGH = pytest.mark.xfail(strict=True, reason="Under long delays the mean is a fifth high")
 FEW_CASES = pytest.mark.xfail(strict=True, reason="With few cases the intervals are too wide")
 
 
@@ -70,15 +67,7 @@ def test_small_places_are_forecast_better_together_than_apart():
     assert together < 0.95 * apart
 
 
-@pytest.mark.parametrize(
-    ("growth", "weeks"),
-    [
-        pytest.param(0.7, 6, marks=SLOWED),
-        pytest.param(0.3, 6, marks=SLOWED),
-        pytest.param(0.3, 14, marks=SLOWED),
-        (-0.3, 14),
-    ],
-)
+@pytest.mark.parametrize(("growth", "weeks"), [(0.7, 6), (0.3, 6), (0.3, 14), (-0.3, 14)])
 def test_a_steady_first_wave_is_not_forecast_to_stop(growth, weeks):
     means = 500 * np.exp(growth * (np.arange(weeks + 4) - weeks + 1))
     table = np.random.default_rng(3).poisson(means, (8, weeks + 4))
@@ -87,7 +76,7 @@ def test_a_steady_first_wave_is_not_forecast_to_stop(growth, weeks):
     assert (np.log(median[:, -1] / 500) / (4 * growth) > 0.5).all()
 
 
-@pytest.mark.parametrize("weeks", [3, pytest.param(6, marks=SPILLS)])
+@pytest.mark.parametrize("weeks", [3, 6])
 def test_the_interval_holds_a_local_outbreak_that_goes_on(weeks):
     means = np.full((10, 34), 50.0)
     means[0, 30 - weeks :] *= np.exp(0.4 * np.arange(1, weeks + 5))
@@ -99,20 +88,18 @@ def test_the_interval_holds_a_local_outbreak_that_goes_on(weeks):
     assert_allclose(median[:, 1:].mean(axis=0), 50, rtol=0.15)
 
 
-@pytest.mark.parametrize(
-    ("period", "size"), [(7, 200), (7, 6), pytest.param(1, 20, marks=RUNS_HIGH)]
-)
+@pytest.mark.parametrize(("period", "size"), [(7, 200), (7, 6), (1, 20)])
 def test_late_reports_are_not_taken_for_a_decline(period, size):
     rng, probabilities = np.random.default_rng(5), np.repeat([0.1, 0.5, 0.3, 0.1], 7 // period)
-    places = {
-        f"p{k}": told_late(
-            rng.poisson(size, 210 // period), probabilities / probabilities.sum(), rng, period
-        )
-        for k in range(6)
-    }
-    known = ep.Panel(places).as_of("2020-07-18")
-    ahead = forecast_of(known, 14 // period)
-    assert_allclose(np.mean([one.paths for one in ahead.values()]), size, rtol=0.2)
+    probabilities, means = probabilities / probabilities.sum(), []
+    for _ in range(3):  # the places of one panel share their errors
+        cases = rng.poisson(size, (6, 210 // period))
+        places = {
+            f"p{k}": told_late(row, probabilities, rng, period) for k, row in enumerate(cases)
+        }
+        ahead = forecast_of(ep.Panel(places).as_of("2020-07-18"), 14 // period)
+        means.append(np.mean([one.paths for one in ahead.values()]))
+    assert_allclose(np.mean(means), size, rtol=0.2)
 
 
 def test_the_share_reported_is_that_of_the_delays():
