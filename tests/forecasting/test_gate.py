@@ -180,11 +180,11 @@ def shipped_panels():
 # score here when an engine improves on it. Another seed for the paths moves one by 0.003 at most.
 MEASURED = {
     simulated_forecasts: (0.332, 0.982),
-    shipped_forecasts: (0.430, 0.944),
+    shipped_forecasts: (0.393, 0.963),
     reproduction_numbers: (0.088, 0.967),
     simulated_nowcasts: (0.075, 0.990),
-    shipped_nowcasts: (0.206, 0.976),
-    simulated_panels: (0.365, 0.978),
+    shipped_nowcasts: (0.190, 1.000),
+    simulated_panels: (0.350, 0.989),
     shipped_panels: (0.511, 0.958),
 }
 
