@@ -57,7 +57,7 @@ def refreshed(readme: str, root: Path = ROOT) -> str:
 
 
 def photograph_report(picture: Path) -> None:
-    """Save the top of the report that `make run` writes, as Chromium shows it."""
+    """Save the report that `make run` writes, down to its first chart, as Chromium shows it."""
     from PIL import Image
     from playwright.sync_api import sync_playwright
 
@@ -67,10 +67,11 @@ def photograph_report(picture: Path) -> None:
     with TemporaryDirectory() as folder, sync_playwright() as playwright:
         main(["analyze", *options.split(), "--out", folder])
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 900, "height": 930})
+        page = browser.new_page(viewport={"width": 900, "height": 1600})
         page.goto(Path(folder, "report.html").as_uri())
-        page.screenshot(path=picture)
-    Image.open(picture).convert("RGB").quantize(128).save(picture, optimize=True)
+        bottom = page.locator("img").first.evaluate("chart => chart.getBoundingClientRect().bottom")
+        page.screenshot(path=picture, clip={"x": 0, "y": 0, "width": 900, "height": bottom})
+    Image.open(picture).convert("RGB").quantize(256).save(picture, optimize=True)
 
 
 if __name__ == "__main__":
