@@ -248,3 +248,9 @@ def test_read_gets_only_what_was_given(flags, options, monkeypatch):
     monkeypatch.setattr(ep, "read", read := Mock(side_effect=ValueError))
     cli.main(["analyze", *flags.split(), "cases.csv"])
     read.assert_called_once_with("cases.csv", **options)
+
+
+def test_a_default_run_does_without_the_slow_import_of_scipy_stats(tmp_path):
+    code = "import sys; from epinb.cli import main; assert not main(['analyze', '--out', 'out'])"
+    code += "; assert 'scipy.stats' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True, capture_output=True)

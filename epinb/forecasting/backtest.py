@@ -26,8 +26,14 @@ from ..data.reports import Reports
 from ..data.timeline import When, period_word
 from .backtest_scores import Backtest, scored_rows
 from .nowcast import nowcast
-from .origins import Timeline, check_fit, forecast_block, takes_any_data, train
-from .panel_origins import forecast_panel
+from epinb.forecasting.origins import (
+    Timeline,
+    check_fit,
+    forecast_block,
+    forecast_panel,
+    takes_any_data,
+    train,
+)
 from .scores import Baseline
 from ..inference.model import Model
 

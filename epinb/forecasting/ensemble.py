@@ -73,9 +73,9 @@ class Ensemble:
         weeks = -(-horizon // self.week)
         means = means_ahead(list(self.posteriors.values()), weeks * self.week, n, rng)
         largest, others = self.weights(weeks), np.zeros((len(means), n, weeks))
-        familiar = np.ones(len(means))
+        trust = np.ones(len(means))
         if self.history is not None:
-            familiar = self.history.familiar[:, -1]
+            trust = self.history.trust
             errors = 0.87 * stdtrit(TAILS, (np.arange(n) + 0.5) / n)  # as large as normal ones
             others = np.stack(
                 [outlook(self.history, k + 1).counts(errors) for k in range(weeks)], -1
@@ -84,7 +84,7 @@ class Ensemble:
         for k, (label, posterior) in enumerate(self.posteriors.items()):
             mean, other = means[k], others[k]
             level = posterior.completed[-4 * self.week :].mean() * self.week
-            weights = largest * familiar[k] * level / (level + FEW_CASES)
+            weights = largest * trust[k] * level / (level + FEW_CASES)
             by_week = mean.reshape(n, weeks, self.week) + 1e-100
             expected = by_week.sum(axis=2)
             totals = rng.poisson(expected.clip(max=1e15))

@@ -22,10 +22,9 @@ from ..data.panel import Panel
 from ..data.reports import Reports
 from ..data.series import Series
 from ..data.timeline import When
-from .panels import PanelForecast
+from .panels import PanelForecast, forecast_streams
 from .results import Forecast, Scenario, recent_cases
 from .scenarios import NO_EFFECT, asked, completed_counts, paired_paths
-from .streams import forecast_streams
 from ..inference.fit import Fit
 from ..latent.renewal import Renewal
 from ..processes.covariates import assumptions, with_future

@@ -228,7 +228,7 @@ class DelayPoint:
 
 # %% ../../nbs/api/latent/delays.ipynb #b4f557ec
 ITERATIONS = 7
-BATCH = 3  # times the usual count, and as many standard deviations more
+BATCH = 4  # times the usual count, and as many standard deviations more
 ODD = 1.0  # the log of a date's reports over the usual number
 
 

@@ -53,8 +53,12 @@ def episodes(size: int, reports: int, daily: bool, paces: Sequence[Episode] = ()
 
     runs = [np.ones(k) for k in range(1, 13 if daily else 3)]
     stops = [(-7 * run, 3 * run) for run in runs]
-    if paces:  # the last period to be reported may have been so only in part
-        stops += [(np.append(-0.8, shift), np.append(0.2, spread)) for shift, spread in stops]
+    if paces:  # the last periods to be reported may have been so only in part
+        stops += [
+            (np.append(edge, shift), np.append(-edge / 3, spread))
+            for shift, spread in stops
+            for edge in map(np.array, priors.EDGES if daily else priors.EDGES[:1])
+        ]
     batches = [np.log(priors.IRREGULAR_MEAN) * np.array(marks) for marks in [[1, 0], *runs[:7]]]
     always = [
         *of_kind("missing", priors.MISSING, stops),

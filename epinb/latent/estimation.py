@@ -175,10 +175,11 @@ class Estimates:
 
 def _known_variances(field: Field, latent: Floats) -> dict[str, Floats]:
     """The noise of few infections, and the instability of fast growth."""
-    cubes, reach = latent[field.growth[:-1]].clip(0) ** 3, priors.DRIFT.reach / field.days
-    unstable = priors.UNSTABLE * nearby(cubes, reach) / nearby(np.ones(len(cubes)), reach)
+    powers = (latent[field.growth[:-1]].clip(0) / field.days) ** priors.UNSTABLE_POWER
+    reach = priors.DRIFT.reach / field.days
+    unstable = priors.UNSTABLE * nearby(powers, reach) / nearby(np.ones(len(powers)), reach)
     infections = np.exp(np.minimum(latent[field.infections[1:]], 50))
-    return {"drift": unstable**2 / field.days**3, "noise": field.poisson_noise(infections)}
+    return {"drift": unstable**2 * field.days**3, "noise": field.poisson_noise(infections)}
 
 
 def next_damping(

@@ -221,7 +221,7 @@ def turn(present: Present, result: Forecast, ensemble: Ensemble) -> Turn | None:
     if heights.max() - heights[-1] < math.log(1.1):
         return None
     first = len(counts) + (skipped + int(heights.argmax()) - 1) * week
-    reason = "that is what followed similar weeks in the past"
+    reason = "that is what usually follows weeks like these"
     if ensemble.weights(weeks)[-1] < 0.5:
         reason = "fast growth seldom lasts" if rising else "a fall seldom goes on for long"
     return Turn(

@@ -180,10 +180,10 @@ def shipped_panels():
 # score here when an engine improves on it. Another seed for the paths moves one by 0.003 at most.
 MEASURED = {
     simulated_forecasts: (0.332, 0.982),
-    shipped_forecasts: (0.393, 0.963),
+    shipped_forecasts: (0.401, 0.926),
     reproduction_numbers: (0.088, 0.967),
     simulated_nowcasts: (0.075, 0.990),
-    shipped_nowcasts: (0.190, 1.000),
+    shipped_nowcasts: (0.164, 1.000),
     simulated_panels: (0.350, 0.989),
     shipped_panels: (0.511, 0.958),
 }

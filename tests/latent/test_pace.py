@@ -1,4 +1,4 @@
-"""Each mechanism of a change of pace against a simulation of it, and its evidence against a refit."""
+"""Each change of pace against a simulation of it, and its evidence against a refit."""
 
 import copy
 

@@ -154,3 +154,10 @@ def test_a_panel_too_large_or_without_reports_is_refused(monkeypatch):
         forecast_of(panel_of(np.ones((3, 5))), 100)
     with pytest.raises(ep.DataError, match="No place"):
         forecast_of(panel_of(np.full((3, 5), np.nan)), 2)
+
+
+def test_an_outbreak_far_above_any_before_it_is_forecast_to_go_on():
+    states = ep.dataset("measles_german_states_2005")
+    ahead = forecast_of(states.between(None, "2006-03-20"), 3)["North Rhine-Westphalia"]
+    happened = states["North Rhine-Westphalia"].between("2006-03-20", "2006-04-10").values
+    assert_allclose(np.median(ahead.paths, axis=0), happened, rtol=0.3)

@@ -24,7 +24,7 @@ from ...base.files import write_csv, write_text
 from ...base.remedies import Wording, in_python, worded
 from ...data.panel import Panel
 from ...forecasting.ensemble import Ensemble
-from ...forecasting.panel_origins import PanelForecaster
+from ...forecasting.origins import PanelForecaster
 from ...forecasting.panels import PanelForecast
 from ...forecasting.results import Forecast
 from ...latent.posterior import Posterior

@@ -20,7 +20,7 @@ from ...data.reading.layout import open_table
 from ...data.reading.sources import Source
 from ...data.reading.text.values import numbers
 from ...forecasting.ensemble import Ensemble
-from ...forecasting.panel_origins import panel_before
+from ...forecasting.origins import panel_before
 from ...inference.fit import Fit
 from ...latent.posterior import Posterior
 from ...latent.renewal import Renewal
