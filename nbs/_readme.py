@@ -33,14 +33,14 @@ def table_cells(html: str) -> Iterator[tuple[str, str]]:
 
 
 def saved(notebook: Path, address: str) -> float:
-    """The number at `address` among the saved tables of `notebook`."""
+    """The number at `address` in the first saved table of `notebook` that has it."""
     cells = json.loads(notebook.read_text("utf-8"))["cells"]
     outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
     pages = ["".join(output.get("text/html", "")) for output in outputs]
     tables = [table_cells(page) for page in pages if "<table" in page]
     matches = [text for table in tables for at, text in table if at == address]
-    if len(matches) != 1:
-        raise LookupError(f"{notebook.name} has {len(matches)} saved cells at {address!r}.")
+    if not matches:
+        raise LookupError(f"{notebook.name} has no saved cell at {address!r}.")
     return float(matches[0])
 
 

@@ -35,5 +35,5 @@ def test_a_stale_figure_is_replaced_and_a_lost_one_is_an_error(tmp_path):
     (tmp_path / "study.ipynb").write_text(json.dumps({"cells": [cell]}))
     links = '\n[a]: study.ipynb "mumps | rival | score"\n[b]: study.ipynb "mumps | ours | coverage"'
     assert refreshed("[9.9][a] [1%][b]" + links, tmp_path) == "[4.3][a] [88%][b]" + links
-    with pytest.raises(LookupError, match="0 saved cells"):
+    with pytest.raises(LookupError, match="no saved cell"):
         refreshed("[9.9][a]" + links.replace("rival", "gone"), tmp_path)
