@@ -10,9 +10,9 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from concurrent.futures import ThreadPoolExecutor
 from multiprocessing import parent_process
 from numbers import Integral
-from threading import Thread
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -94,25 +94,11 @@ def run_all(
 # %% ../../nbs/api/base/parallel.ipynb #84a69465
 def in_threads(function: Callable[[_Item], _Result], tasks: Sequence[_Item]) -> list[_Result]:
     """`function` of each task, in order. The calling thread does a share of the work."""
-    if len(tasks) == 1:
-        return [function(tasks[0])]
     setting = os.environ.get("OMP_NUM_THREADS", "")
-    threads = int(setting) if setting.isdecimal() else os.cpu_count() or 1
-    pending, results, errors = iter(range(len(tasks))), dict[int, _Result](), list[Exception]()
-
-    def work() -> None:
-        try:
-            for k in pending:
-                results[k] = function(tasks[k])
-        except Exception as error:
-            errors.append(error)
-
-    helpers = [Thread(target=work) for _ in range(min(threads, len(tasks)) - 1)]
-    for helper in helpers:
-        helper.start()
-    work()
-    for helper in helpers:
-        helper.join()
-    if errors:
-        raise errors[0]
-    return [results[k] for k in range(len(tasks))]
+    threads = min(int(setting) if setting.isdecimal() else os.cpu_count() or 1, len(tasks))
+    if threads <= 1:
+        return [function(task) for task in tasks]
+    with ThreadPoolExecutor(threads - 1) as pool:
+        own = len(tasks) // threads
+        others = pool.map(function, tasks[own:])
+        return [*map(function, tasks[:own]), *others]

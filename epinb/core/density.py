@@ -185,7 +185,7 @@ class NumericalGradient(LogDensity):
         declared = {p.name: p for p in model.parameters()}
         for k, name in enumerate(names):
             p = declared[name]
-            step = 1e-6 * (max(abs(p.value), abs(self._typical.get(name, 0))) or 1)
+            step = 1e-4 * (max(abs(p.value), abs(self._typical.get(name, 0))) or 1)
             ends = {}
             for x in p.value - step, p.value + step:
                 if p.domain.holds(x):
