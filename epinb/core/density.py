@@ -186,6 +186,8 @@ class NumericalGradient(LogDensity):
         for k, name in enumerate(names):
             p = declared[name]
             step = 1e-4 * (max(abs(p.value), abs(self._typical.get(name, 0))) or 1)
+            if not (p.domain.holds(p.value - step) and p.domain.holds(p.value + step)):
+                step /= 100  # a one-sided difference errs in proportion to its step
             ends = {}
             for x in p.value - step, p.value + step:
                 if p.domain.holds(x):
