@@ -3302,6 +3302,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'epinb/latent/delays.py'),
                                      'epinb.latent.delays.DelayPoint.precision': ( 'api/latent/delays.html#delaypoint.precision',
                                                                                    'epinb/latent/delays.py'),
+                                     'epinb.latent.delays.DelayPoint.shares': ( 'api/latent/delays.html#delaypoint.shares',
+                                                                                'epinb/latent/delays.py'),
                                      'epinb.latent.delays.DelayPoint.step': ( 'api/latent/delays.html#delaypoint.step',
                                                                               'epinb/latent/delays.py'),
                                      'epinb.latent.delays.Effect': ('api/latent/delays.html#effect', 'epinb/latent/delays.py'),

@@ -77,6 +77,8 @@ class History:
         height = np.average(self.height, axis=0, weights=weights)
 
         self.trend = _recent_mean(self.growth.clip(-LASTING_RATE, LASTING_RATE), SLOPE)
+        self.moving = _recent_mean(self.trend**2, RISE / 2)
+        self.volatility = _recent_mean(self.growth**2, 2)
         earlier = np.append(0, self.growth[:-1])
         lead, pace = self.height - height, self.growth + earlier
         angle = 2 * np.pi * np.arange(len(pace)) / (year or np.inf)
@@ -138,10 +140,8 @@ def outlook(history: History, ahead: int) -> Outlook:
     mean = lasting * (
         COMMON_KEPT * history.growth + TREND_KEPT * history.trend + OWN_KEPT * history.slope
     )
-    moving = _recent_mean(history.trend**2, RISE / 2)
-    mean += np.expm1(-HEIGHT_PULL * ahead * moving / (moving + AT_REST**2)) * history.height.clip(
-        -2.5, 2.5
-    )
+    pull = HEIGHT_PULL * ahead * history.moving / (history.moving + AT_REST**2)
+    mean += np.expm1(-pull) * history.height.clip(-2.5, 2.5)
     mean -= RISE_PULL * (1 - LASTING**ahead) * history.rise
 
     errors = np.expm1(POWER * (history.logs[:, ahead:] - level[:, past])) / POWER - mean[:, past]
@@ -165,7 +165,7 @@ def outlook(history: History, ahead: int) -> Outlook:
 
     widening = min(ahead, 52) ** WIDENING
     variance = counting / _ratio(mean).clip(1e-3) + counting / 2 + FLOOR + OWN_VARIANCE * widening
-    variance += (COMMON_VARIANCE + BY_GROWTH * _recent_mean(history.growth**2, 2)) * widening
+    variance += (COMMON_VARIANCE + BY_GROWTH * history.volatility) * widening
     errors += (common_errors - common[past]) / (1 - leverage) - own[:, past]
     sizes = np.minimum(np.abs(errors) / np.sqrt(variance[:, past]) / MEAN_ERROR, 6)
     ages = known * 0.5 ** (np.arange(known.shape[1])[::-1] / 26)

@@ -187,6 +187,11 @@ class DelayPoint:
         """Each past cell's share of its observation."""
         return np.asarray(self.weights[self.model.past] / self.observed[self.model.group])
 
+    @cached_property
+    def shares(self) -> Floats:
+        """Each observation's share of its row so far."""
+        return np.asarray(self.observed / self.so_far[self.model.row])
+
     def carried(self, by_observation: Floats) -> Floats:
         """Derivatives in the log of each observation's weight, as derivatives in the values."""
         model = self.model
@@ -209,7 +214,7 @@ class DelayPoint:
         single = np.bincount(model.group)[model.group] == 1
         merged, groups = np.unique(model.group[~single], return_inverse=True)
         by_group = jacobian.part(~single).summed(groups, len(merged), model.size)
-        shares = (self.observed / self.so_far[model.row])[model.group]
+        shares = self.shares[model.group]
         by_row = jacobian.scaled(shares).summed(model.row[model.group], model.rows, model.size)
         dense = np.vstack([by_group, by_row])
         gram = dense.T @ (

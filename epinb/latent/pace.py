@@ -20,6 +20,7 @@ from .delays import DelayFit, DelayPoint
 from .episodes import Episode
 from .priors import WEEK
 from .triangle import Triangle
+from .variances import shrunk
 
 # %% ../../nbs/api/latent/pace.ipynb #11a42564
 JUMP_THE_QUEUE, SOFT_EDGE = 0.05, 0.1  # a share of the reports; a share of the days behind
@@ -74,9 +75,9 @@ def paces(triangle: Triangle) -> Iterator[Pace]:
 def _under_offsets(point: DelayPoint, offsets: Floats) -> tuple[Floats, Floats]:
     """For each column of `offsets`: the change in the log evidence, and the new effects."""
     model, weights = point.model, point.expected / point.dispersion
-    shares, count = point.observed / point.so_far[model.row], len(model.row)
-    by_row = sparse.csr_array((shares, (model.row, np.arange(count))), (model.rows, count))
-    offsets = offsets - (by_row @ offsets)[model.row]  # a row's total is given
+    count = len(model.row)
+    by_row = sparse.csr_array((point.shares, (model.row, np.arange(count))), (model.rows, count))
+    offsets = offsets - np.asarray(by_row @ offsets)[model.row]  # a row's total is given
     columns, values = model.past_design.scaled(point.portions)
     cells = columns.ravel(), np.repeat(model.group, columns.shape[1])
     design = sparse.csr_array((values.ravel(), cells), (model.size, count))
@@ -116,7 +117,7 @@ class _RecentSteps:
         cross = point.precision.solve(steps.T)
         inverse, means = np.linalg.inv(steps @ cross), (steps @ values).T
         likelihood, pulls = inverse - np.diag(1 / point.variances[self.positions]), means @ inverse
-        overall, own = self.usual, (tails * self.usual + means**2) / (tails + 1)
+        overall, own = self.usual, shrunk(means**2, 1, self.usual, tails)
         for update in range(UPDATES + 1):
             precision = likelihood + np.eye(len(steps)) / own[:, None]
             covariance = np.linalg.inv(precision)
@@ -125,7 +126,7 @@ class _RecentSteps:
                 freedom = (1 - np.einsum("aii->ai", covariance) / own).clip(0, 1)
                 squares = (fitted**2 * overall / own) @ self.alike
                 overall = (self.worth * self.usual + squares) / (self.worth + freedom @ self.alike)
-                own = (tails * overall + fitted**2) / (tails + freedom)
+                own = shrunk(fitted**2, freedom, overall, tails)
         change = np.sum(pulls * (fitted - means), axis=1) - np.linalg.slogdet(precision)[1]
         change -= np.sum(np.log(own) + tails * (np.log(own / overall) + overall / own), axis=1)
         change -= (np.log(overall) + self.usual / overall) @ (self.worth / self.alike.sum(axis=0))
